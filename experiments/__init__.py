@@ -1,0 +1,1 @@
+"""Studies and benchmarks, one to a module: python -m experiments.NAME."""
