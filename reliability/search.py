@@ -1,0 +1,286 @@
+"""The search for a design point in standard normal space, one evaluation of the limit state at a time.
+
+    search = start_search(u0)
+    while not search.done:
+        search = advance_search(search, *value_and_gradient(search.trial))
+
+The search is local: of several design points it finds one, which need not be the nearest.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from reliability.errors import InvalidProblem, checked_number
+from reliability.step import Curvature, Linearisation, learn, linearise, merit_change, no_curvature, propose
+
+TOLERANCE = 1e-6
+MAX_BETA = 37.0  # Phi(-37) is close to the smallest float64
+MAX_EVALUATIONS = 100
+
+_FIRST_STEP = 4.0
+_LONGEST_STEP = 16.0
+_REACH_TOLERANCE = 1e-3  # in radians; the lowest point of the sphere need not be located finely
+_RESTARTS = 3
+_PROBE_RADII = (0.03, -0.03, 0.2, -0.2, 1.0, -1.0, 1.0, -1.0)  # as parts of max_beta
+
+T = TypeVar("T")
+
+
+class Status(IntEnum):
+    """How a search ended."""
+
+    CONVERGED = 0
+    OUT_OF_REACH = 1  # g keeps its sign out to max_beta: beta is +inf if that is safe, -inf if it fails
+    NOT_CONVERGED = 2  # beta is NaN
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Search:
+    """The state of a search; a pytree. Until it is done, its status is NOT_CONVERGED and beta is NaN."""
+
+    trial: Array  # where to evaluate the limit state next
+    done: Array
+    status: Array
+    beta: Array  # negative when the origin fails
+    evaluations: Array
+    _base: Linearisation  # at the last accepted point
+    _curvature: Curvature
+    _multiplier: Array
+    _step_bound: Array
+    _jumped: Array  # the trial is a starting point, not a step to be judged
+    _start: Array
+    _origin_sign: Array  # of g; 0 while unknown
+    _crossing: Array  # the nearest point seen where g has the other sign; infinite while there is none
+    _restarts: Array
+    _probes: Array
+    _met_nan: Array
+    _tolerance: Array
+    _max_beta: Array
+    _max_evaluations: Array
+
+    @property
+    def point(self) -> Array:
+        """The design point, which is the last point evaluated. With any other status, the last one accepted."""
+        return self._base.point
+
+    @property
+    def alpha(self) -> Array:
+        """-gradient / |gradient| at `point`; zeros if no variable affects the limit state."""
+        return self._base.alpha
+
+
+def start_search(
+    u0: ArrayLike,
+    *,
+    tolerance: float = TOLERANCE,
+    max_beta: float = MAX_BETA,
+    max_evaluations: int = MAX_EVALUATIONS,
+) -> Search:
+    """Begin a search from u0, of shape (n,).
+
+    The first trial is always the origin, which alone settles the sign of beta; a u0 elsewhere comes second.
+    No trial lies beyond `max_beta`. The search has converged when the point is within `tolerance` of the
+    surface, in standard deviations, and within `tolerance` radians of its normal through the origin.
+    """
+    start = jnp.asarray(checked_number(u0, "u0"))
+    if start.ndim != 1 or start.size == 0:
+        raise InvalidProblem(f"u0 must be a vector with one entry for each variable, not of shape {start.shape}.")
+    return _start_search(
+        start,
+        checked_number(tolerance, "tolerance", positive=True),
+        checked_number(max_beta, "max_beta", positive=True),
+        checked_number(max_evaluations, "max_evaluations", positive=True),
+    )
+
+
+@jax.jit
+def _start_search(u0: Array, tolerance: Array, max_beta: Array, max_evaluations: Array) -> Search:
+    origin, zero, count = jnp.zeros(u0.shape, float), jnp.zeros((), float), jnp.zeros((), int)
+    return Search(
+        trial=origin,
+        done=jnp.array(False),
+        status=count + int(Status.NOT_CONVERGED),
+        beta=zero + jnp.nan,
+        evaluations=count,
+        _base=Linearisation(origin, origin, zero + jnp.nan, zero),
+        _curvature=no_curvature(origin),
+        _multiplier=zero,
+        _step_bound=zero + _FIRST_STEP,
+        _jumped=jnp.array(True),
+        # A start taken from an earlier search that failed is no start.
+        _start=_within(jnp.where(jnp.isfinite(u0).all(), u0, origin), max_beta),
+        _origin_sign=zero,
+        _crossing=origin + jnp.inf,
+        _restarts=count,
+        _probes=count,
+        _met_nan=jnp.array(False),
+        _tolerance=zero + tolerance,
+        _max_beta=zero + max_beta,
+        _max_evaluations=zero + max_evaluations,
+    )
+
+
+@jax.jit
+def advance_search(search: Search, value: ArrayLike, gradient: ArrayLike) -> Search:
+    """Take in the limit state's value and gradient at `search.trial`. NaN in either makes the search step back.
+
+    A search that is done stays as it is.
+    """
+    return _select(search.done, search, _advance(search, value, gradient))
+
+
+def hlrf(
+    limit_state: Callable[[Array], ArrayLike],
+    u0: ArrayLike,
+    *,
+    tolerance: float = TOLERANCE,
+    max_beta: float = MAX_BETA,
+    max_evaluations: int = MAX_EVALUATIONS,
+) -> Search:
+    """Run a search to its end on a function of u, inside one compiled loop. Works under jit and vmap.
+
+    It does not raise when the search fails: look at `status`. The options are those of `start_search`.
+    """
+
+    def scalar(u: Array) -> Array:
+        value = limit_state(u)
+        if value is None or np.shape(value) != ():
+            raise InvalidProblem(f"The limit state must return one number, not {value!r}. For several, use jax.vmap.")
+        return jnp.asarray(value, float)
+
+    def evaluate(search: Search) -> Search:
+        return _advance(search, *jax.value_and_grad(scalar)(search.trial))
+
+    search = start_search(u0, tolerance=tolerance, max_beta=max_beta, max_evaluations=max_evaluations)
+    return jax.lax.while_loop(lambda search: ~search.done, evaluate, search)
+
+
+@jax.jit
+def _advance(search: Search, value: ArrayLike, gradient: ArrayLike) -> Search:
+    value, gradient = jnp.asarray(value, float), jnp.asarray(gradient, float)
+    if value.shape != () or gradient.shape != search.trial.shape:
+        raise InvalidProblem(
+            f"Give one value and a gradient of shape {search.trial.shape}, "
+            f"not shapes {value.shape} and {gradient.shape}."
+        )
+    search = _note_sign(search, value, gradient)
+    search, accepted = _judge(search, linearise(search.trial, value, gradient))
+    search, refuted = _conclude(search, accepted)
+    return _choose_trial(search, refuted)
+
+
+def _note_sign(search: Search, value: Array, gradient: Array) -> Search:
+    """Keep the evidence against which a result is checked."""
+    sign = jnp.where(jnp.isnan(value), 0.0, jnp.where(value > 0, 1.0, -1.0))
+    origin_sign = jnp.where(search.evaluations == 0, sign, search._origin_sign)
+    nearer = (sign * origin_sign < 0) & (jnp.linalg.norm(search.trial) < jnp.linalg.norm(search._crossing))
+    return replace(
+        search,
+        evaluations=search.evaluations + 1,
+        _origin_sign=origin_sign,
+        _crossing=jnp.where(nearer, search.trial, search._crossing),
+        _met_nan=search._met_nan | ~(jnp.isfinite(value) & jnp.isfinite(gradient).all()),
+    )
+
+
+def _judge(search: Search, new: Linearisation) -> tuple[Search, Array]:
+    """Accept the trial if it lowers the merit function, and set the bound on the next step accordingly."""
+    base, jumped = search._base, search._jumped
+    usable = jnp.isfinite(new.gap) & jnp.isfinite(new.log_slope)
+    # The last steps change the merit by less than the noise of an iterative solver.
+    noise = 0.1 * search._tolerance * (1 + jnp.abs(search._multiplier))
+    accepted = usable & (jumped | (merit_change(base, new, search._multiplier, search._max_beta) <= noise))
+    length = jnp.linalg.norm(new.point - base.point)
+    bound = jnp.where(accepted, jnp.clip(2 * length, search._step_bound, _LONGEST_STEP), length / 2)
+    curvature = _select(usable, learn(search._curvature, base, new), search._curvature)
+    search = replace(
+        search,
+        _base=_select(accepted, new, base),
+        _curvature=_select(jumped, no_curvature(new.point), curvature),
+        _step_bound=jnp.where(jumped, _FIRST_STEP / 2**search._restarts, bound),
+    )
+    return search, accepted
+
+
+def _conclude(search: Search, accepted: Array) -> tuple[Search, Array]:
+    """End the search if it can be ended. Also says whether it came to a result that the evidence refutes."""
+    point, alpha, gap, _ = search._base
+    tolerance, max_beta = search._tolerance, search._max_beta
+    along = alpha @ point
+    aligned = jnp.linalg.norm(point - along * alpha) <= tolerance * jnp.maximum(1.0, jnp.abs(along))
+    on_surface = accepted & aligned & (jnp.abs(gap) <= tolerance)
+    # A linearisation proves nothing from afar: stand on the sphere, where g comes closest to 0.
+    miss = jnp.linalg.norm(point - jnp.sign(gap) * max_beta * alpha)
+    on_sphere = accepted & ~on_surface & (miss < jnp.minimum(_REACH_TOLERANCE * max_beta, jnp.abs(gap)))
+    probed = ~jnp.isfinite(gap) & (search._probes == len(_PROBE_RADII))
+    constant = probed & ~search._met_nan
+    beta = jnp.where(on_surface, along + gap, jnp.where(constant, search._origin_sign, gap) * jnp.inf)
+
+    margin = 10 * tolerance * jnp.maximum(1.0, jnp.abs(along))
+    wrong_side = beta * search._origin_sign < -margin
+    not_nearest = jnp.abs(beta) > jnp.linalg.norm(search._crossing) + margin
+    arrived = on_surface | on_sphere | constant
+    refuted = arrived & (wrong_side | not_nearest)
+    found = arrived & ~refuted
+    hopeless = (
+        probed
+        | (search.evaluations >= search._max_evaluations)
+        | (search._step_bound < 0.01 * tolerance)
+        | (refuted & (search._restarts == _RESTARTS))
+    )
+    status = jnp.where(on_surface, int(Status.CONVERGED), int(Status.OUT_OF_REACH))
+    search = replace(
+        search,
+        done=found | hopeless,
+        status=jnp.where(found, status, search.status),
+        beta=jnp.where(found, beta, search.beta),
+    )
+    return search, refuted
+
+
+def _choose_trial(search: Search, refuted: Array) -> Search:
+    """Take a bounded step, or jump: to the warm start, back from a refuted result, or to look for a slope."""
+    point = search.point
+    step, multiplier = propose(search._base, search._curvature, search._max_beta)
+    trial = _within(point + _within(step, search._step_bound), search._max_beta)
+
+    warm = (search.evaluations == 1) & jnp.any(search._start != 0)
+    probing = ~jnp.isfinite(search._base.gap) & ~warm
+    crossed_sooner = jnp.linalg.norm(search._crossing) < 0.99 * jnp.linalg.norm(point)
+    restart = jnp.where(crossed_sooner, search._crossing, point / 2) / 2**search._restarts
+    probe = search._max_beta * jnp.asarray(_probe_points(point.size))[search._probes]
+    trial = jnp.where(warm, search._start, jnp.where(probing, probe, jnp.where(refuted, restart, trial)))
+    return replace(
+        search,
+        trial=jnp.where(search.done, point, trial),
+        _multiplier=multiplier,
+        _jumped=warm | probing | refuted,
+        _restarts=search._restarts + refuted,
+        _probes=search._probes + probing,
+    )
+
+
+def _probe_points(size: int) -> np.ndarray:
+    """Where to look when the start shows no slope: opposite pairs, off every axis and diagonal."""
+    index = np.arange(size)
+    direction = 1 + (0.618034 * index) % 1
+    points = np.outer(_PROBE_RADII, direction / np.linalg.norm(direction))
+    points[2:6] *= (-1.0) ** index
+    return points
+
+
+def _within(vector: Array, radius: Array) -> Array:
+    return vector * (radius / jnp.maximum(jnp.linalg.norm(vector), radius))
+
+
+def _select(condition: Any, chosen: T, other: T) -> T:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)
