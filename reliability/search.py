@@ -4,7 +4,8 @@
     while not search.done:
         search = advance_search(search, *value_and_gradient(search.trial))
 
-The search is local: of several design points it finds one, which need not be the nearest.
+The search is local: of several design points it finds one, which need not be the nearest. Likewise
+OUT_OF_REACH means that two descents to the sphere of radius max_beta met no failure, not that there is none.
 """
 
 from collections.abc import Callable
@@ -19,7 +20,18 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from reliability.errors import InvalidProblem, checked_number
-from reliability.step import Curvature, Linearisation, learn, linearise, merit_change, no_curvature, propose
+from reliability.step import (
+    PROBE_RADII,
+    Curvature,
+    Linearisation,
+    learn,
+    linearise,
+    merit_change,
+    neglected_direction,
+    no_curvature,
+    probe_points,
+    propose,
+)
 
 TOLERANCE = 1e-6
 MAX_BETA = 37.0  # Phi(-37) is close to the smallest float64
@@ -29,7 +41,6 @@ _FIRST_STEP = 4.0
 _LONGEST_STEP = 16.0
 _REACH_TOLERANCE = 1e-3  # in radians; the lowest point of the sphere need not be located finely
 _RESTARTS = 3
-_PROBE_RADII = (0.03, -0.03, 0.2, -0.2, 1.0, -1.0, 1.0, -1.0)  # as parts of max_beta
 
 T = TypeVar("T")
 
@@ -58,11 +69,12 @@ class Search:
     _step_bound: Array
     _jumped: Array  # the trial is a starting point, not a step to be judged
     _start: Array
-    _origin_sign: Array  # of g; 0 while unknown
+    _origin_sign: Array  # of g; 0 if that is NaN
     _crossing: Array  # the nearest point seen where g has the other sign; infinite while there is none
     _restarts: Array
     _probes: Array
     _met_nan: Array
+    _verdict: Array  # an infinite beta that a second search is checking; 0 before that
     _tolerance: Array
     _max_beta: Array
     _max_evaluations: Array
@@ -88,6 +100,7 @@ def start_search(
     """Begin a search from u0, of shape (n,).
 
     The first trial is always the origin, which alone settles the sign of beta; a u0 elsewhere comes second.
+    Where the limit state is NaN at the origin, the search ends there as NOT_CONVERGED.
     No trial lies beyond `max_beta`. The search has converged when the point is within `tolerance` of the
     surface, in standard deviations, and within `tolerance` radians of its normal through the origin.
     """
@@ -117,12 +130,13 @@ def _start_search(u0: Array, tolerance: Array, max_beta: Array, max_evaluations:
         _step_bound=zero + _FIRST_STEP,
         _jumped=jnp.array(True),
         # A start taken from an earlier search that failed is no start.
-        _start=_within(jnp.where(jnp.isfinite(u0).all(), u0, origin), max_beta),
+        _start=jnp.where(jnp.isfinite(u0).all(), u0, origin).astype(float),
         _origin_sign=zero,
         _crossing=origin + jnp.inf,
         _restarts=count,
         _probes=count,
         _met_nan=jnp.array(False),
+        _verdict=zero,
         _tolerance=zero + tolerance,
         _max_beta=zero + max_beta,
         _max_evaluations=zero + max_evaluations,
@@ -174,8 +188,8 @@ def _advance(search: Search, value: ArrayLike, gradient: ArrayLike) -> Search:
         )
     search = _note_sign(search, value, gradient)
     search, accepted = _judge(search, linearise(search.trial, value, gradient))
-    search, refuted = _conclude(search, accepted)
-    return _choose_trial(search, refuted)
+    search, refuted, doubted = _conclude(search, accepted)
+    return _choose_trial(search, refuted, doubted)
 
 
 def _note_sign(search: Search, value: Array, gradient: Array) -> Search:
@@ -200,7 +214,9 @@ def _judge(search: Search, new: Linearisation) -> tuple[Search, Array]:
     noise = 0.1 * search._tolerance * (1 + jnp.abs(search._multiplier))
     accepted = usable & (jumped | (merit_change(base, new, search._multiplier, search._max_beta) <= noise))
     length = jnp.linalg.norm(new.point - base.point)
-    bound = jnp.where(accepted, jnp.clip(2 * length, search._step_bound, _LONGEST_STEP), length / 2)
+    # The merit function changes from step to step, so long steps can cycle. They are allowed only early on.
+    longest = _LONGEST_STEP / jnp.clip(search.evaluations / 10, 1.0, 3.0) ** 2
+    bound = jnp.where(accepted, jnp.clip(2 * length, search._step_bound, longest), length / 2)
     curvature = _select(usable, learn(search._curvature, base, new), search._curvature)
     search = replace(
         search,
@@ -211,8 +227,8 @@ def _judge(search: Search, new: Linearisation) -> tuple[Search, Array]:
     return search, accepted
 
 
-def _conclude(search: Search, accepted: Array) -> tuple[Search, Array]:
-    """End the search if it can be ended. Also says whether it came to a result that the evidence refutes."""
+def _conclude(search: Search, accepted: Array) -> tuple[Search, Array, Array]:
+    """End the search if it can be ended. Also says whether it came to a result that is refuted, or in doubt."""
     point, alpha, gap, _ = search._base
     tolerance, max_beta = search._tolerance, search._max_beta
     along = alpha @ point
@@ -221,7 +237,7 @@ def _conclude(search: Search, accepted: Array) -> tuple[Search, Array]:
     # A linearisation proves nothing from afar: stand on the sphere, where g comes closest to 0.
     miss = jnp.linalg.norm(point - jnp.sign(gap) * max_beta * alpha)
     on_sphere = accepted & ~on_surface & (miss < jnp.minimum(_REACH_TOLERANCE * max_beta, jnp.abs(gap)))
-    probed = ~jnp.isfinite(gap) & (search._probes == len(_PROBE_RADII))
+    probed = ~jnp.isfinite(gap) & (search._probes == len(PROBE_RADII))
     constant = probed & ~search._met_nan
     beta = jnp.where(on_surface, along + gap, jnp.where(constant, search._origin_sign, gap) * jnp.inf)
 
@@ -230,52 +246,51 @@ def _conclude(search: Search, accepted: Array) -> tuple[Search, Array]:
     not_nearest = jnp.abs(beta) > jnp.linalg.norm(search._crossing) + margin
     arrived = on_surface | on_sphere | constant
     refuted = arrived & (wrong_side | not_nearest)
-    found = arrived & ~refuted
+    # One or two variables can lead the search to the sphere while the tail of another holds a failure.
+    doubted = on_sphere & ~refuted & (search._verdict == 0) & jnp.any(neglected_direction(alpha) != 0)
+    verdict = jnp.where(doubted, beta, search._verdict)
+    found = arrived & ~refuted & ~doubted
     hopeless = (
         probed
+        | (search._origin_sign == 0)
         | (search.evaluations >= search._max_evaluations)
         | (search._step_bound < 0.01 * tolerance)
         | (refuted & (search._restarts == _RESTARTS))
     )
-    status = jnp.where(on_surface, int(Status.CONVERGED), int(Status.OUT_OF_REACH))
+    upheld = hopeless & ~found & (verdict != 0) & jnp.isinf(search._crossing[0])
+    status = jnp.where(on_surface & found, int(Status.CONVERGED), int(Status.OUT_OF_REACH))
     search = replace(
         search,
         done=found | hopeless,
-        status=jnp.where(found, status, search.status),
-        beta=jnp.where(found, beta, search.beta),
+        status=jnp.where(found | upheld, status, search.status),
+        beta=jnp.where(found, beta, jnp.where(upheld, verdict, search.beta)),
+        _verdict=verdict,
     )
-    return search, refuted
+    return search, refuted, doubted
 
 
-def _choose_trial(search: Search, refuted: Array) -> Search:
-    """Take a bounded step, or jump: to the warm start, back from a refuted result, or to look for a slope."""
+def _choose_trial(search: Search, refuted: Array, doubted: Array) -> Search:
+    """Take a bounded step, or jump: to the warm start, away from a result not trusted, or to look for a slope."""
     point = search.point
     step, multiplier = propose(search._base, search._curvature, search._max_beta)
-    trial = _within(point + _within(step, search._step_bound), search._max_beta)
+    trial = point + _within(step, search._step_bound)
 
     warm = (search.evaluations == 1) & jnp.any(search._start != 0)
     probing = ~jnp.isfinite(search._base.gap) & ~warm
     crossed_sooner = jnp.linalg.norm(search._crossing) < 0.99 * jnp.linalg.norm(point)
+    aside = point / 2 + jnp.sign(search._verdict) * search._max_beta * neglected_direction(search.alpha)
     restart = jnp.where(crossed_sooner, search._crossing, point / 2) / 2**search._restarts
-    probe = search._max_beta * jnp.asarray(_probe_points(point.size))[search._probes]
+    probe = search._max_beta * jnp.asarray(probe_points(point.size))[search._probes]
+    trial = jnp.where(doubted, aside, trial)
     trial = jnp.where(warm, search._start, jnp.where(probing, probe, jnp.where(refuted, restart, trial)))
     return replace(
         search,
-        trial=jnp.where(search.done, point, trial),
+        trial=jnp.where(search.done, point, _within(trial, search._max_beta)),
         _multiplier=multiplier,
-        _jumped=warm | probing | refuted,
+        _jumped=warm | probing | refuted | doubted,
         _restarts=search._restarts + refuted,
         _probes=search._probes + probing,
     )
-
-
-def _probe_points(size: int) -> np.ndarray:
-    """Where to look when the start shows no slope: opposite pairs, off every axis and diagonal."""
-    index = np.arange(size)
-    direction = 1 + (0.618034 * index) % 1
-    points = np.outer(_PROBE_RADII, direction / np.linalg.norm(direction))
-    points[2:6] *= (-1.0) ** index
-    return points
 
 
 def _within(vector: Array, radius: Array) -> Array:

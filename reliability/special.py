@@ -53,20 +53,29 @@ def normal_from_gumbel(z: Array) -> Array:
     return jnp.where(upper, -u, u)
 
 
+@jax.custom_jvp
 def weibull_exponent(cov: Array) -> Array:
     """1 / shape of the Weibull distribution with this coefficient of variation."""
-    target = jnp.log(jnp.log1p(cov * cov))
+    target = jnp.log1p(cov * cov)
 
-    def mismatch(log_t: Array) -> Array:
-        t = jnp.exp(log_t)
-        small = t < _SERIES_RANGE  # where the two log-gammas cancel
-        series = t * t * jnp.polyval(jnp.asarray(_SERIES), jnp.where(small, t, 0.0))
-        return jnp.log(jnp.where(small, series, gammaln(1 + 2 * t) - 2 * gammaln(1 + t))) - target
+    def newton(_: int, t: Array) -> Array:
+        value, slope = jax.jvp(_weibull_spread, (t,), (jnp.ones_like(t),))
+        return t * (target / value) ** (value / (t * slope))
 
-    def newton(_: int, log_t: Array) -> Array:
-        value, slope = jax.jvp(mismatch, (log_t,), (jnp.ones_like(log_t),))
-        return log_t - value / slope
+    # In logarithms the spread is concave with a slope between 1 and 2, so Newton needs five steps at most.
+    return jax.lax.fori_loop(0, 6, newton, jnp.sqrt(target / _SERIES[-1]))
 
-    # The mismatch is concave with a slope between 1 and 2, so Newton needs five steps at most.
-    # The spare ones bring the derivatives to full accuracy too.
-    return jnp.exp(jax.lax.fori_loop(0, 7, newton, 0.5 * (target - math.log(_SERIES[-1]))))
+
+@weibull_exponent.defjvp
+def _weibull_exponent_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    (cov,), (dcov,) = primals, tangents
+    t = weibull_exponent(cov)
+    _, slope = jax.jvp(_weibull_spread, (t,), (jnp.ones_like(t),))
+    return t, 2 * cov / (1 + cov * cov) / slope * dcov
+
+
+def _weibull_spread(t: Array) -> Array:
+    """log(1 + cov^2) of the Weibull distribution with shape 1 / t."""
+    small = t < _SERIES_RANGE  # where the two log-gammas cancel
+    series = t * t * jnp.polyval(jnp.asarray(_SERIES), jnp.where(small, t, 0.0))
+    return jnp.where(small, series, gammaln(1 + 2 * t) - 2 * gammaln(1 + t))

@@ -7,9 +7,11 @@ earlier gradients reveal. Everything is measured in lengths of standard space, n
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 MEMORY = 4  # pairs of gradients kept
+PROBE_RADII = (0.03, -0.03, 0.2, -0.2, 1.0, -1.0, 1.0, -1.0)
 _LEAST_STIFFNESS = 0.1  # so curvature lengthens a step along the surface about tenfold at most
 
 
@@ -72,8 +74,31 @@ def merit_change(old: Linearisation, new: Linearisation, multiplier: Array, max_
     rise = new.log_slope - old.log_slope
     rise = jnp.where(jnp.abs(rise) < 1e-30, 1e-30, rise)
     before, after = old.gap * rise / jnp.expm1(rise), -new.gap * rise / jnp.expm1(-rise)
-    penalty = jnp.where(jnp.abs(multiplier) < max_beta, (after + before) / 2, 0.0)
-    return (new.point - old.point) @ (new.point + old.point) / 2 + (multiplier + penalty) * (after - before)
+    capped = jnp.abs(multiplier) >= max_beta
+    penalty = jnp.where(capped, 0.0, (after + before) / 2)
+    move = new.point - old.point
+    # Very far from the surface the change of g drowns in rounding, but the gradients still show it.
+    far = (jnp.minimum(jnp.abs(old.gap), jnp.abs(new.gap)) > 1e6) & (old.gap * new.gap > 0)
+    change = jnp.where(far, -move @ (old.alpha + new.alpha) / 2, after - before)
+    # With the multiplier capped g^2 is left out, so |g| must keep the step from overshooting the surface.
+    crossed = capped & (old.gap * new.gap < 0)
+    overshoot = max_beta * (jnp.abs(after) - jnp.abs(before))
+    return move @ (new.point + old.point) / 2 + jnp.where(crossed, overshoot, (multiplier + penalty) * change)
+
+
+def neglected_direction(alpha: Array) -> Array:
+    """The unit vector along alpha without its leading variables; zeros if no other variable matters."""
+    rest = jnp.where(jnp.abs(alpha) < 0.3 * jnp.max(jnp.abs(alpha)), alpha, 0.0)
+    return linearise(alpha, jnp.zeros(()), -rest).alpha
+
+
+def probe_points(size: int) -> np.ndarray:
+    """Where to look in the unit ball when the start shows no slope: opposite pairs, off every axis and diagonal."""
+    index = np.arange(size)
+    direction = 1 + (0.618034 * index) % 1
+    points = np.outer(PROBE_RADII, direction / np.linalg.norm(direction))
+    points[2:6] *= (-1.0) ** index
+    return points
 
 
 def _distance_to_surface(gap: Array, growth: Array) -> Array:
