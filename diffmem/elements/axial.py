@@ -1,0 +1,52 @@
+"""Cables, which go slack, and bars, which also carry compression."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from diffmem.elements.element import LEAST_STRAIN, Element
+from diffmem.elements.vectors import dot, norm
+
+# The order of `values` in `prepare`.
+AXIAL_PARAMETERS = ("modulus", "area", "prestrain", "force", "length_ratio")
+
+
+class AxialConstants(NamedTuple):
+    force_scale: Array  # multiplies the parameter `force`, to give each line its own
+    tension_only: Array
+
+
+class AxialProperties(NamedTuple):
+    chord: Array  # (3,)
+    rigidity: Array  # EA
+    length: Array  # as fabricated
+    initial_force: Array  # in the reference shape
+    tension_only: Array
+
+
+def elongation(chord: Array, movement: Array) -> Array:
+    """|chord + movement| - |chord|, without cancellation."""
+    return dot(2 * chord + movement, movement) / (norm(chord + movement) + norm(chord))
+
+
+@dataclass(frozen=True)
+class Axial(Element):
+    def prepare(self, values: Array, points: Array, constants: AxialConstants) -> AxialProperties:
+        modulus, area, prestrain, force, length_ratio = values
+        chord, rigidity = points[1] - points[0], modulus * area
+        initial_force = force * constants.force_scale + rigidity * (prestrain + (1 - length_ratio) / length_ratio)
+        return AxialProperties(chord, rigidity, length_ratio * norm(chord), initial_force, constants.tension_only)
+
+    def energy(self, u: Array, properties: AxialProperties) -> Array:
+        return self.response(u, properties)[0] ** 2 * properties.length / (2 * properties.rigidity)
+
+    def stiffening(self, u: Array, properties: AxialProperties, shift: Array) -> Array:
+        movement = u[1] - u[0]
+        return (shift + LEAST_STRAIN * properties.rigidity) * dot(movement, movement) / (2 * properties.length)
+
+    def response(self, u: Array, properties: AxialProperties) -> Array:
+        strain = elongation(properties.chord, u[1] - u[0]) / properties.length
+        force = properties.initial_force + properties.rigidity * strain
+        return jnp.where(properties.tension_only & (force < 0), 0, force)[None]

@@ -1,0 +1,51 @@
+"""What every element offers.
+
+Arrays hold all elements of a kind, with the element axis last, and energies are elementwise along it. That lets
+XLA vectorise across elements. Shapes in comments leave that axis out.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+Properties = Any  # a pytree of arrays, private to each kind of element
+
+# A strain far below any that matters. As a fictitious prestress it keeps the tangent of slack parts regular.
+LEAST_STRAIN = 1e-13
+
+
+@dataclass(frozen=True)
+class Element:
+    """An energy of the displacements `u`, shaped (blocks, 3): translations of the nodes, then any rotations."""
+
+    has_tangent: ClassVar[bool] = True
+    symmetric: ClassVar[bool] = True
+
+    def prepare(self, values: Array, points: Array, constants: Any) -> Properties:
+        """All that does not depend on `u`, from the element's parameters and its reference points (nodes, 3)."""
+        raise NotImplementedError
+
+    def energy(self, u: Array, properties: Properties) -> Array:
+        raise NotImplementedError
+
+    def stiffening(self, u: Array, properties: Properties, shift: Array) -> Array:
+        """A convex energy like that of a tension `shift` (a force). It steers iterations and is in no force."""
+        return jnp.zeros(u.shape[2:])
+
+    def force(self, u: Array, properties: Properties) -> Array:
+        return jax.grad(lambda v: self.energy(v, properties).sum())(u)
+
+    def tangent(self, u: Array, properties: Properties, shift: Array) -> Array:
+        """The derivative of `force`, (blocks, 3, blocks, 3), plus the stiffening's."""
+
+        def stiffened(v: Array, own: Properties) -> Array:
+            return self.energy(v, own) + self.stiffening(v, own, shift)
+
+        return jax.vmap(jax.hessian(stiffened), -1, -1)(u, properties)
+
+    def response(self, u: Array, properties: Properties) -> Array:
+        """The stresses or section forces that are reported, (components,)."""
+        return jnp.zeros((0, *u.shape[2:]))

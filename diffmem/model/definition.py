@@ -1,0 +1,101 @@
+"""A model checked as a whole. Past this boundary nothing is checked again but changed parameter values."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from diffmem.errors import ModelError, listing, suggestion
+from diffmem.mesh.mesh import Indices, Mesh
+from diffmem.model.loading import Load, load_combinations, place_loads
+from diffmem.model.members import AxialGroup, BeamGroup, Region, place_axial, place_beams, place_regions
+from diffmem.model.meshing import build_mesh
+from diffmem.model.parameters import Parameters, collect_parameters
+from diffmem.model.schema import ModelFile
+from diffmem.model.source import Source, read_source
+from diffmem.model.supports import Mask, check_held, fixed_freedoms
+from diffmem.model.validation import Problems, validated
+from diffmem.model.variables import random_variables
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    file: ModelFile
+    path: Path | None
+    mesh: Mesh  # as given, before any form-finding
+    parameters: Parameters
+    regions: tuple[Region, ...]
+    axial: tuple[AxialGroup, ...]
+    beams: tuple[BeamGroup, ...]
+    loads: tuple[Load, ...]
+    combinations: dict[str, dict[str, float]]
+    fixed: Mask  # (nodes, 6)
+
+    @property
+    def connections(self) -> list[Indices]:
+        return [self.mesh.triangles, *(group.lines for group in self.axial), *(group.lines for group in self.beams)]
+
+    @property
+    def beam_nodes(self) -> Indices:
+        """The nodes that have rotations."""
+        return np.unique(np.concatenate([np.zeros(0, np.int64), *(group.lines.ravel() for group in self.beams)]))
+
+    @property
+    def used(self) -> Mask:
+        """Whether each node belongs to an element. The others stay where they are."""
+        return np.isin(np.arange(len(self.mesh.nodes)), np.concatenate([nodes.ravel() for nodes in self.connections]))
+
+    def combination_name(self, name: str | None) -> str:
+        if name is None and len(self.combinations) > 1:
+            raise ModelError(f"The model has several combinations. Name one of: {listing(self.combinations, 12)}.")
+        if name is not None and (not isinstance(name, str) or name not in self.combinations):
+            raise ModelError(f"There is no combination {name!r}. {suggestion(name, self.combinations)}")
+        return next(iter(self.combinations)) if name is None else name
+
+
+def define(source: Source) -> Definition:
+    data, path = read_source(source)
+    try:
+        return _checked(data, path)
+    except ModelError as error:
+        if path is None:
+            raise
+        raise ModelError(*(f"{source}: {problem}" for problem in error.problems)) from None
+
+
+def _checked(data: dict[str, Any], path: Path | None) -> Definition:
+    file = validated(ModelFile, data)
+    mesh, parameters, problems = build_mesh(file.mesh), collect_parameters(file), Problems()
+    definition = Definition(
+        file=file,
+        path=path,
+        mesh=mesh,
+        parameters=parameters,
+        regions=place_regions(file, mesh, problems),
+        axial=place_axial(file, mesh, problems),
+        beams=place_beams(file, mesh, problems),
+        loads=place_loads(file, mesh, problems),
+        combinations=load_combinations(file, problems),
+        fixed=fixed_freedoms(file, mesh, problems),
+    )
+    with problems.at(""):
+        parameters.check(parameters.values)
+    with problems.at(""):
+        random_variables(file, parameters, dict(zip(parameters.names, parameters.values.tolist(), strict=True)))
+    problems.raise_any()
+    if not definition.used.any():
+        raise ModelError("model: it has no elements. Add triangles with a [membrane.NAME], or a cable, bar or beam.")
+    check_held(definition.fixed, definition.connections, problems)
+    _check_nodal_loads(definition, problems)
+    problems.raise_any()
+    return definition
+
+
+def _check_nodal_loads(definition: Definition, problems: Problems) -> None:
+    for load in definition.loads:
+        if load.kind == "nodal":
+            if len(loose := np.flatnonzero(load.pattern.any(axis=1) & ~definition.used)):
+                problems.add(load.name, f"node {listing(loose)} belongs to no element. Load another, or connect it.")
+            if len(pins := np.setdiff1d(np.flatnonzero(load.pattern[:, 3:].any(axis=1)), definition.beam_nodes)):
+                problems.add(load.name, f"node {listing(pins)} has no beam to take a moment. Remove the moment.")

@@ -1,0 +1,79 @@
+"""Loads placed on the mesh, and their combinations (eq. 25)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from diffmem.errors import ModelError, listing, suggestion
+from diffmem.mesh.mesh import Floats, Mesh
+from diffmem.model.schema import LoadTable, ModelFile
+from diffmem.model.selection import in_range, select_elements
+from diffmem.model.validation import Problems
+
+DEFAULT_COMBINATION = "all"
+
+
+@dataclass(frozen=True, eq=False)
+class Load:
+    name: str  # as in "load.snow"
+    kind: str
+    pattern: Floats  # a coefficient for each element, or for a nodal load (nodes, 6) forces and moments
+
+
+def place_loads(file: ModelFile, mesh: Mesh, problems: Problems) -> tuple[Load, ...]:
+    loads = []
+    for name, table in file.load.items():
+        with problems.at(f"load.{name}"):
+            pattern = _nodal(table, mesh) if table.kind == "nodal" else _coefficients(table, mesh)
+            if table.kind == "pressure":
+                _check_facing(mesh, pattern, table)
+            loads.append(Load(f"load.{name}", table.kind, pattern))
+    return tuple(loads)
+
+
+def load_combinations(file: ModelFile, problems: Problems) -> dict[str, dict[str, float]]:
+    for name, factors in file.combination.items():
+        for load in factors.keys() - file.load.keys():
+            problems.add(f"combination.{name}", f"there is no load {load!r}. {suggestion(load, file.load)}")
+    return file.combination or {DEFAULT_COMBINATION: dict.fromkeys(file.load, 1.0)}
+
+
+def _nodal(table: LoadTable, mesh: Mesh) -> Floats:
+    rows = table.forces or []
+    nodes = in_range(np.array([min(row[0], 2**62) for row in rows], np.int64), len(mesh.nodes), "node")
+    pattern = np.zeros((len(mesh.nodes), 6))
+    np.add.at(pattern, nodes, [row[1:] + [0.0] * (7 - len(row)) for row in rows])
+    return pattern
+
+
+def _coefficients(table: LoadTable, mesh: Mesh) -> Floats:
+    if len(mesh.triangles) == 0:
+        raise ModelError(f'a {table.kind} load acts on fabric, and the mesh has no triangles. Use kind = "nodal".')
+    elements = select_elements(mesh, "all" if table.elements is None else table.elements)
+    given = np.ones(len(mesh.triangles))
+    if isinstance(table.coefficients, dict):
+        given[:] = 0
+        for group, coefficient in table.coefficients.items():
+            given[select_elements(mesh, group)] = coefficient
+    elif table.coefficients is not None:
+        if len(table.coefficients) != len(given):
+            raise ModelError(f"{len(table.coefficients)} coefficients for {len(given)} elements. Give one for each.")
+        given[:] = table.coefficients
+    pattern = np.zeros_like(given)
+    pattern[elements] = given[elements]
+    return pattern
+
+
+def _check_facing(mesh: Mesh, pattern: Floats, table: LoadTable) -> None:
+    """A flipped triangle would silently take its pressure from the other side."""
+    if isinstance(table.coefficients, list):
+        return  # each triangle's sign was chosen for it
+    loaded = np.flatnonzero(pattern)
+    edges = mesh.triangles[loaded][:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
+    _, same, repeats = np.unique(edges @ [len(mesh.nodes), 1], return_inverse=True, return_counts=True)
+    _, joined, sheets = np.unique(np.sort(edges) @ [len(mesh.nodes), 1], return_inverse=True, return_counts=True)
+    if len(flipped := np.unique(loaded[np.flatnonzero((repeats[same] == 2) & (sheets[joined] == 2)) // 3])):
+        raise ModelError(
+            f"the neighbouring triangles {listing(flipped)} face opposite ways, so the pressure would too. "
+            "List the nodes of every triangle in the same turning sense."
+        )

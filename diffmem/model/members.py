@@ -1,0 +1,103 @@
+"""Fabric regions and groups of cables, bars and beams, placed on the mesh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from diffmem.errors import ModelError, listing
+from diffmem.mesh.mesh import Floats, Indices, Mesh
+from diffmem.model.schema import AxialTable, BeamTable, MembraneTable, ModelFile
+from diffmem.model.selection import select_elements, select_lines
+from diffmem.model.validation import Problems
+
+_PARALLEL = 1e-3  # the sine of an angle too small to define an axis
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    name: str  # as in "membrane.A"
+    table: MembraneTable
+    elements: Indices
+    warp_directions: Floats  # (elements, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class AxialGroup:
+    name: str
+    table: AxialTable
+    lines: Indices
+    tension_only: bool
+    holds_force: bool  # in form-finding; otherwise its length
+
+
+@dataclass(frozen=True, eq=False)
+class BeamGroup:
+    name: str
+    table: BeamTable
+    lines: Indices
+    y_axes: Floats  # (lines, 3)
+
+
+def place_regions(file: ModelFile, mesh: Mesh, problems: Problems) -> tuple[Region, ...]:
+    regions = []
+    for name, table in file.membrane.items():
+        with problems.at(f"membrane.{name}.elements"):
+            elements = select_elements(mesh, table.elements)
+            directions = np.tile(table.warp_direction, (len(elements), 1))
+            regions.append(Region(f"membrane.{name}", table, elements, directions))
+            check_warp(regions[-1], mesh, problems)
+    if len(regions) == len(file.membrane):
+        owners = np.zeros(len(mesh.triangles), int)
+        for region in regions:
+            if len(shared := region.elements[owners[region.elements] > 0]):
+                problems.add(region.name, f"element {listing(shared)} is in an earlier region too. Give each one region.")
+            owners[region.elements] += 1
+        if len(bare := np.flatnonzero(owners == 0)):
+            problems.add("membrane", f"element {listing(bare)} has no fabric. Add it to a [membrane.NAME] table.")
+    return tuple(regions)
+
+
+def check_warp(region: Region, mesh: Mesh, problems: Problems) -> None:
+    if len(bad := region.elements[_parallel(region.warp_directions, mesh.normals()[region.elements])]):
+        problems.add(
+            f"{region.name}.warp_direction",
+            f"it lies along the normal of element {listing(bad)}, and so gives no direction in the fabric. "
+            "Choose one that runs along the surface.",
+        )
+
+
+def place_axial(file: ModelFile, mesh: Mesh, problems: Problems) -> tuple[AxialGroup, ...]:
+    groups = []
+    for kind, tables in (("cable", file.cable), ("bar", file.bar)):
+        for name, table in tables.items():
+            with problems.at(f"{kind}.{name}"):
+                lines = select_lines(mesh, table.lines)
+                if isinstance(table.force, list) and len(table.force) != len(lines):
+                    raise ModelError(f"{len(table.force)} forces for {len(lines)} lines. Give one, or one for each line.")
+                strain = (table.prestrain or 0) + 1 / table.length_ratio - 1
+                pulls = bool(np.all(np.add(table.force or 0, table.modulus * table.area * strain) > 0))
+                holds_force = table.hold == "force" if table.hold else kind == "cable" and pulls
+                groups.append(AxialGroup(f"{kind}.{name}", table, lines, kind == "cable", holds_force))
+    return tuple(groups)
+
+
+def place_beams(file: ModelFile, mesh: Mesh, problems: Problems) -> tuple[BeamGroup, ...]:
+    groups = []
+    for name, table in file.beam.items():
+        with problems.at(f"beam.{name}"):
+            lines = select_lines(mesh, table.lines)
+            chords = mesh.nodes[lines[:, 1]] - mesh.nodes[lines[:, 0]]
+            if table.y_axis is None:  # the section is round or square: level, or along y on an upright member
+                level = np.cross([0.0, 0.0, 1.0], chords)
+                y_axes = np.where(_parallel(chords, np.array([[0.0, 0.0, 1.0]]))[:, None], [0.0, 1.0, 0.0], level)
+            else:
+                y_axes = np.tile(table.y_axis, (len(lines), 1))
+            if len(bad := np.flatnonzero(_parallel(chords, y_axes))):
+                raise ModelError(f"y_axis lies along line {listing(bad)}. Choose a direction across the beam.")
+            groups.append(BeamGroup(f"beam.{name}", table, lines, y_axes))
+    return tuple(groups)
+
+
+def _parallel(first: Floats, second: Floats) -> np.ndarray:
+    sizes = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
+    return np.linalg.norm(np.cross(first, second), axis=1) <= _PARALLEL * sizes

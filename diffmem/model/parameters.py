@@ -1,0 +1,134 @@
+"""The numbers of a model that can be changed, differentiated or made random. A name is a path in the file."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from diffmem.errors import ModelError, suggestion
+from diffmem.model.materials import MATERIALS, Material
+from diffmem.model.schema import AxialTable, BeamTable, MembraneTable, ModelFile, Units
+from diffmem.model.validation import Problems
+
+
+@dataclass(frozen=True)
+class Parameter:
+    value: float
+    unit: str = ""  # as in "{force}/{length}"; empty for a pure number
+    positive: bool = False
+
+
+class Parameters:
+    """All parameters in a fixed order, and the values that they may take."""
+
+    def __init__(self, entries: Mapping[str, Parameter], units: Units) -> None:
+        self.names = tuple(entries)
+        self.values = np.array([entry.value for entry in entries.values()], float)
+        self.units = {name: entry.unit.format(force=units.force, length=units.length) for name, entry in entries.items()}
+        self._index = {name: index for index, name in enumerate(entries)}
+        self._positive = np.flatnonzero([entry.positive for entry in entries.values()])
+        self._matrices = [name.removesuffix(".coupling") for name in entries if name.endswith(".stiffness.coupling")]
+        terms = [self.index(f"{matrix}.{term}") for matrix in self._matrices for term in ("warp", "fill", "coupling")]
+        self._terms = np.array(terms, int).reshape(-1, 3).T
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._index
+
+    def index(self, name: str) -> int:
+        if name not in self._index:
+            raise ModelError(f"There is no parameter {name!r}. {suggestion(name, self.names)}")
+        return self._index[name]
+
+    def indices(self, names: Iterable[str]) -> np.ndarray:
+        return np.array([self.index(name) for name in names], np.int32)
+
+    def admissible(self, values: Any) -> Any:
+        """Whether a NumPy or JAX vector of all values describes a physical structure."""
+        return (abs(values) < np.inf).all() & (values[self._positive] > 0).all() & self._definite(values).all()
+
+    def check(self, values: np.ndarray) -> None:
+        problems = Problems()
+        for index in np.flatnonzero(~np.isfinite(values)):
+            problems.add(self.names[index], f"should be a finite number, not {values[index]}.")
+        for index in self._positive[values[self._positive] <= 0]:
+            problems.add(self.names[index], f"should be greater than 0, not {values[index]:g}.")
+        problems.raise_any()
+        for index in np.flatnonzero(~self._definite(values)):
+            warp, fill, coupling = values[self._terms[:, index]]
+            problems.add(
+                self._matrices[index],
+                f"not positive definite: coupling is {coupling:g}, and must be smaller in size than "
+                f"√(warp × fill) = {np.sqrt(warp * fill):.4g}. Lower the coupling.",
+            )
+        problems.raise_any()
+
+    def _definite(self, values: Any) -> Any:
+        warp, fill, coupling = values[self._terms]
+        return coupling**2 < warp * fill
+
+
+def collect_parameters(file: ModelFile) -> Parameters:
+    problems, entries = Problems(), {}
+
+    def add(place: str, own: Mapping[str, Parameter]) -> None:
+        entries.update({f"{place}.{key}": entry for key, entry in own.items()})
+
+    for name, membrane in file.membrane.items():
+        with problems.at(f"membrane.{name}"):
+            add(f"membrane.{name}", _of_membrane(membrane, file.units))
+    for name, beam in file.beam.items():
+        add(f"beam.{name}", _of_beam(beam))
+    for kind, tables in (("cable", file.cable), ("bar", file.bar)):
+        for name, axial in tables.items():
+            add(f"{kind}.{name}", _of_axial(axial))
+    for name, load in file.load.items():
+        add(f"load.{name}", {"value": Parameter(load.value, "" if load.kind == "nodal" else "{force}/{length}²")})
+    add("analysis", {"omega": Parameter(file.analysis.omega, positive=True)})
+    problems.raise_any()
+    return Parameters(entries, file.units)
+
+
+def material_of(table: MembraneTable) -> Material | None:
+    if table.material is not None and table.material not in MATERIALS:
+        raise ModelError(f"unknown material {table.material!r}. {suggestion(table.material, MATERIALS)}")
+    return MATERIALS.get(table.material or "")
+
+
+def _of_membrane(table: MembraneTable, units: Units) -> dict[str, Parameter]:
+    material, scale = material_of(table), units.kilonewton_per_metre
+    if not isinstance(table.stiffness, str | None):
+        stiffness = table.stiffness.model_dump()
+    elif material is None:
+        raise ModelError('give stiffness = { warp, fill, coupling, shear }, or a material such as "ptfe-0.8".')
+    elif (level := table.stiffness or "high") not in material.stiffness:
+        raise ModelError(f"the material has no stiffness {level!r}. {suggestion(level, material.stiffness)}")
+    else:
+        stiffness = {key: value * scale for key, value in material.stiffness[level].items()}
+    strength = {key: tested.nominal * scale for key, tested in material.strength.items()} if material else {}
+    strength |= table.strength.model_dump(exclude_none=True)
+    unit = "{force}/{length}"
+    return {
+        **{f"prestress.{key}": Parameter(value, unit) for key, value in table.prestress},
+        **{f"stiffness.{key}": Parameter(value, unit, key != "coupling") for key, value in stiffness.items()},
+        "warp_angle": Parameter(table.warp_angle, "°"),
+        **{f"strength.{key}": Parameter(value, unit, True) for key, value in strength.items()},
+    }
+
+
+def _of_beam(table: BeamTable) -> dict[str, Parameter]:
+    units = dict.fromkeys(("modulus", "shear_modulus"), "{force}/{length}²") | {"area": "{length}²"}
+    units |= dict.fromkeys(("inertia", "inertia_y", "inertia_z", "torsion"), "{length}⁴")
+    return {key: Parameter(value, unit, True) for key, unit in units.items() if (value := getattr(table, key))}
+
+
+def _of_axial(table: AxialTable) -> dict[str, Parameter]:
+    own = {
+        "modulus": Parameter(table.modulus, "{force}/{length}²", True),
+        "area": Parameter(table.area, "{length}²", True),
+    }
+    if isinstance(table.force, float):
+        own["force"] = Parameter(table.force, "{force}")
+    else:
+        own["prestrain"] = Parameter(table.prestrain or 0.0)
+    return own | {"length_ratio": Parameter(table.length_ratio, positive=True)}

@@ -1,0 +1,52 @@
+"""Control flow that runs in Python on concrete values, and is staged into XLA under a JAX transform.
+
+The iterations are written once, against `Flow`. Run in Python, they share one compiled kernel for each job, can be
+interrupted, and call LAPACK directly. Staged, they work under jit and vmap.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+T = TypeVar("T")
+
+
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+@dataclass(frozen=True)
+class Flow:
+    staged: bool
+
+    @property
+    def xp(self) -> Any:
+        return jnp if self.staged else np
+
+    def loop(self, going: Callable[[T], Any], step: Callable[[T], T], state: T) -> T:
+        if self.staged:
+            return jax.lax.while_loop(going, step, state)
+        # Trial points may overflow; the iterations test for that themselves.
+        with np.errstate(all="ignore"):
+            while going(state):
+                state = step(state)
+        return state
+
+    def branch(self, condition: Any, then: Callable[[], T], otherwise: Callable[[], T]) -> T:
+        if self.staged:
+            return jax.lax.cond(condition, then, otherwise)
+        return then() if condition else otherwise()
+
+    def pick(self, condition: Any, chosen: T, other: T) -> T:
+        """`where` for whole pytrees, with a scalar condition."""
+        if self.staged:
+            return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)
+        return chosen if condition else other
+
+
+def flow_for(tree: Any) -> Flow:
+    return Flow(is_traced(tree))

@@ -1,0 +1,74 @@
+"""Newton's method with a line search, for one level of load."""
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from diffmem.solver.line_search import Point, line_search
+from diffmem.solver.structure import Prepared
+
+TOLERANCE = 1e-10  # out-of-balance force, against the forces in the elements
+_MOST_ITERATIONS = 100
+_LONGEST_TURN = 0.5  # radians in one step
+_ROUND_OFF = 1e-15  # of the structure's size: a Newton step this short changes nothing
+
+
+class Status(IntEnum):
+    CONVERGED = 0
+    NOT_CONVERGED = 1
+    UNSTABLE = 2  # the structure buckles or snaps through before the full load
+    INADMISSIBLE = 3  # the parameters describe no physical structure
+
+
+class Attempt(NamedTuple):
+    x: Any
+    converged: Any
+    iterations: Any
+
+
+class _Iterate(NamedTuple):
+    point: Point
+    damping: Any  # the fictitious tension in the tangent, over the mean out-of-balance force
+    iterations: Any
+    converged: Any
+    stuck: Any
+
+
+def newton(system: Prepared, x: Any, tolerance: Any) -> Attempt:
+    flow, xp, structure = system.flow, system.flow.xp, system.structure
+    weights = xp.asarray(structure.weights)[structure.free // 3]
+    turning = structure.free // 3 >= len(structure.points)
+    reach = xp.where(turning, _LONGEST_TURN, structure.size)
+
+    def evaluate(x: Any) -> Point:
+        return Point(x, *system.residual(x))
+
+    def imbalance(point: Point) -> Any:
+        return xp.linalg.norm(weights * point.residual)
+
+    def balanced(point: Point) -> Any:
+        return imbalance(point) <= tolerance * point.gross
+
+    def step(state: _Iterate) -> _Iterate:
+        point, damping = state.point, state.damping
+        factor = structure.linear.factor(system.tangent(point.x, damping * imbalance(point) / len(weights) ** 0.5))
+
+        def advance() -> _Iterate:
+            direction = -structure.linear.solve(factor, point.residual)
+            relative = xp.max(abs(direction) / reach)
+            moved, length = line_search(flow, evaluate, point, direction, xp.minimum(1 / relative, 100.0))
+            eased = xp.where(length < 0.3, xp.maximum(4 * damping, 0.1), xp.where(length >= 1, damping / 4, damping))
+            converged = balanced(moved) | ((relative <= _ROUND_OFF) & (imbalance(point) <= 1e-6 * point.gross))
+            return _Iterate(moved, eased, state.iterations + 1, converged, ~xp.isfinite(relative))
+
+        def stiffen() -> _Iterate:
+            return state._replace(damping=xp.maximum(10 * damping, 1.0), iterations=state.iterations + 1)
+
+        return flow.branch(factor.definite, advance, stiffen)
+
+    def going(state: _Iterate) -> Any:
+        return ~state.converged & ~state.stuck & (state.iterations < _MOST_ITERATIONS)
+
+    start = evaluate(x)
+    first = _Iterate(start, xp.asarray(0.1), xp.asarray(0), balanced(start), ~xp.isfinite(start.gross))
+    last = flow.loop(going, step, first)
+    return Attempt(last.point.x, last.converged & ~last.stuck, last.iterations)

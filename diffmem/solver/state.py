@@ -1,0 +1,114 @@
+"""`solve`, and the state that it returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from diffmem.errors import ModelError, NoEquilibrium
+from diffmem.solver.continuation import Outcome
+from diffmem.solver.flow import is_traced
+from diffmem.solver.implicit import equilibrium
+from diffmem.solver.model import Model
+from diffmem.solver.newton import TOLERANCE, Status
+from diffmem.solver.parts import FABRIC, member_groups
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class State:
+    """An equilibrium. Under a JAX transform a failed solve gives NaN, and `status` says why."""
+
+    displacement: Array  # (nodes, 3), from the reference shape
+    rotation: Array  # (nodes, 3) rotation vectors in radians; zero at nodes with no beam
+    reaction: Array  # (nodes, 3), what the supports exert on the structure
+    reaction_moment: Array  # (nodes, 3)
+    stress: Array  # (elements, 3): warp, fill, shear
+    force: dict[str, Array]  # axial force, (lines,), for each group of cables, bars and beams
+    moment: dict[str, Array]  # (lines, 2, 3) for each group of beams: torque, My and Mz at both ends
+    converged: Array
+    status: Array
+    iterations: Array
+    load_factor: Array  # the part of the load that was carried
+
+
+def solve(
+    model: Model,
+    combination: str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    tolerance: float = TOLERANCE,
+) -> State:
+    """The equilibrium under a combination of loads. Works under jit, vmap, grad, jacfwd and hessian.
+
+    `parameters` changes values by name, on the roof as built. Raises NoEquilibrium, except where the
+    values are not known yet, as under jit and vmap.
+    """
+    values = require_model(model).values(parameters)
+    factored = values * model.load_factors(combination)
+    outcome = equilibrium(
+        model.structure, factored, unloaded(model), checked_tolerance(tolerance), model.definition.parameters.admissible(values)
+    )
+    if not is_traced((values, outcome)):
+        require_equilibrium(outcome, model.definition.combination_name(combination))
+    return state_at(model, factored, outcome)
+
+
+def require_model(model: Model) -> Model:
+    if not isinstance(model, Model):
+        raise ModelError(f"Give a model from diffmem.load(...), not a {type(model).__name__}.")
+    return model
+
+
+def checked_tolerance(tolerance: float) -> float:
+    if not isinstance(tolerance, float) or not 1e-15 <= tolerance <= 1e-3:
+        raise ModelError(f"tolerance: give a number from 1e-15 to 1e-3, not {tolerance!r}.")
+    return tolerance
+
+
+def unloaded(model: Model) -> np.ndarray:
+    return np.zeros(len(model.structure.free))
+
+
+def require_equilibrium(outcome: Outcome, combination: str) -> None:
+    if outcome.status == Status.CONVERGED.value:
+        return
+    reached = float(outcome.load_factor)
+    if outcome.status == Status.UNSTABLE.value:
+        cause, cure = "the structure buckles or snaps through", "Stiffen or brace the members in compression"
+    else:
+        cause, cure = "no equilibrium was found", "Check the supports and the units, stiffen the structure"
+    raise NoEquilibrium(
+        f"Combination {combination!r} cannot be carried: {cause} at load factor {reached:.3f}. "
+        f"{cure}, or lower the load.",
+        reached,
+    )
+
+
+def state_at(model: Model, factored: Any, outcome: Outcome) -> State:
+    system = model.structure.prepared(factored)
+    xp, definition = system.flow.xp, model.definition
+    count, u = len(definition.mesh.nodes), system.expand(outcome.x)
+    converged = xp.asarray(outcome.status) == Status.CONVERGED.value
+    u = u * xp.where(converged, 1.0, xp.nan)
+    held = np.ones(u.size)
+    held[model.structure.free] = 0
+    reaction = system.forces(u)[0] * held.reshape(u.shape)
+    # The last block stands for "no rotation here".
+    block = np.full(count, len(u))
+    block[definition.beam_nodes] = np.arange(count, len(u))
+    rotation, reaction_moment = (xp.concatenate([field, 0 * u[:1]])[block] for field in (u, reaction))
+    force, moment = {}, {}
+    for name, groups in member_groups(definition).items():
+        found, start = xp.asarray(system.response(name, u)), 0
+        for group in groups:
+            own, start = found[start : start + len(group.lines)], start + len(group.lines)
+            force[group.name] = own[:, 0]
+            if own.shape[1] > 1:
+                moment[group.name] = own[:, np.array([[1, 2, 3], [1, 4, 5]])]
+    stress = system.response(FABRIC, u) if definition.regions else xp.zeros((0, 3))
+    fields = u[:count], rotation, reaction[:count], reaction_moment, stress, force, moment, converged, *outcome[1:]
+    return State(*(fields if system.flow.staged else jax.device_put(fields)))

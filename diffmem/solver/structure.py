@@ -1,0 +1,112 @@
+"""A structure as arrays: its parts, its unknowns and its reference shape."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from diffmem.elements.element import Properties
+from diffmem.model.definition import Definition
+from diffmem.solver import part as kernels
+from diffmem.solver.flow import Flow, flow_for
+from diffmem.solver.linear import LinearSolver, Pattern, linear_solver
+from diffmem.solver.part import Part
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Structure:
+    parts: dict[str, Part]
+    points: Array  # (nodes, 3) the mesh as given
+    offset: Array  # (blocks, 3) from the mesh to the found form
+    free: Array  # (unknowns,) their places in a flattened field of blocks
+    weights: Array  # (blocks,) turns moments into forces, and divides rotations into lengths
+    is_load: Array  # (parameters,)
+    size: Array  # the diagonal of the bounding box
+    linear: LinearSolver
+    can_buckle: bool = field(metadata={"static": True})
+
+    def prepared(self, values: Array) -> "Prepared":
+        parts = sorted(self.parts.items())
+        properties = {name: kernels.prepare(part, values, self.points, self.offset) for name, part in parts}
+        return Prepared(self, properties, flow_for(properties))
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A structure with its parameters set. `x` is the vector of unknowns, and `u` a field of all blocks."""
+
+    structure: Structure
+    properties: dict[str, Properties]
+    flow: Flow
+
+    def expand(self, x: Array) -> Array:
+        offset, free = self.structure.offset, self.structure.free
+        if self.flow.staged:
+            return jax.numpy.zeros(offset.size).at[free].set(x, unique_indices=True).reshape(offset.shape)
+        u = np.zeros(offset.size)
+        u[free] = x
+        return u.reshape(offset.shape)  # type: ignore[return-value]
+
+    def forces(self, u: Array) -> tuple[Array, Array]:
+        """Internal forces less loads on all blocks, and the size of the forces that were summed."""
+        xp, structure = self.flow.xp, self.structure
+        shares = [
+            kernels.forces(structure.parts[name], own, u, structure.offset, structure.weights)
+            for name, own in self.properties.items()
+        ]
+        return sum(xp.asarray(total) for total, _ in shares), xp.sqrt(sum(xp.asarray(square) for _, square in shares))
+
+    def residual(self, x: Array) -> tuple[Array, Array]:
+        total, gross = self.forces(self.expand(x))
+        return total.ravel()[self.structure.free], gross
+
+    def tangent(self, x: Array, shift: Any = 0.0) -> tuple[Array, ...]:
+        """The entries of the element matrices, in the order of the linear solver's pattern."""
+        u, structure, shift = self.expand(x), self.structure, self.flow.xp.asarray(shift, float)
+        return tuple(
+            kernels.tangent(structure.parts[name], own, u, structure.offset, shift)
+            for name, own in self.properties.items()
+            if structure.parts[name].element.has_tangent
+        )
+
+    def response(self, name: str, u: Array) -> Array:
+        return kernels.response(self.structure.parts[name], self.properties[name], u, self.structure.offset)
+
+
+def assemble(definition: Definition, parts: Mapping[str, Part]) -> Structure:
+    """The structure on the mesh as given. `parts` hold NumPy arrays."""
+    points, beam_nodes = definition.mesh.nodes, definition.beam_nodes
+    fixed = np.vstack([definition.fixed[:, :3] | ~definition.used[:, None], definition.fixed[beam_nodes, 3:]])
+    free = np.flatnonzero(~fixed)
+    unknown = np.full(fixed.size, -1, np.int32)
+    unknown[free] = np.arange(len(free))
+    rows, columns = [], []
+    for _, part in sorted(parts.items()):
+        if part.element.has_tangent:
+            own = unknown.reshape(-1, 3)[part.blocks].swapaxes(1, 2).reshape(-1, part.blocks.shape[1])
+            rows.append(np.broadcast_to(own[:, None], (len(own), *own.shape)).ravel())
+            columns.append(np.broadcast_to(own[None], (len(own), *own.shape)).ravel())
+    node_of_block = np.concatenate([np.arange(len(points)), beam_nodes])
+    symmetric = all(part.element.symmetric for part in parts.values())
+    pattern = Pattern(tuple(rows), tuple(columns), node_of_block[free // 3], points, symmetric)
+    weights = np.ones(len(fixed))
+    if definition.beams:
+        lines = np.vstack([group.lines for group in definition.beams])
+        weights[len(points) :] = 1 / np.linalg.norm(np.diff(points[lines], axis=1), axis=2).mean()
+    has_struts = any(not group.tension_only for group in definition.axial)
+    arrays: dict[str, Any] = {
+        "free": free,
+        "is_load": np.array([name.startswith("load.") for name in definition.parameters.names]),
+        "size": np.linalg.norm(np.ptp(points[definition.used], axis=0)),
+    }
+    on_device = {"parts": dict(parts), "points": points, "offset": np.zeros(fixed.shape), "weights": weights}
+    return Structure(
+        **arrays,
+        **jax.device_put(on_device),
+        linear=linear_solver(pattern),
+        can_buckle=has_struts or any(group.table.geometry == "nonlinear" for group in definition.beams),
+    )
