@@ -12,7 +12,7 @@ from diffmem.model.loading import Load, load_combinations, place_loads
 from diffmem.model.members import AxialGroup, BeamGroup, Region, place_axial, place_beams, place_regions
 from diffmem.model.meshing import build_mesh
 from diffmem.model.parameters import Parameters, collect_parameters
-from diffmem.model.schema import ModelFile
+from diffmem.model.schema.file import ModelFile
 from diffmem.model.source import Source, read_source
 from diffmem.model.supports import Mask, check_held, fixed_freedoms
 from diffmem.model.validation import Problems, validated
@@ -31,6 +31,11 @@ class Definition:
     loads: tuple[Load, ...]
     combinations: dict[str, dict[str, float]]
     fixed: Mask  # (nodes, 6)
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """The files that the model was read from."""
+        return (self.path,) if self.path else ()
 
     @property
     def connections(self) -> list[Indices]:

@@ -6,7 +6,8 @@ import numpy as np
 
 from diffmem.errors import ModelError, listing, suggestion
 from diffmem.mesh.mesh import Floats, Mesh
-from diffmem.model.schema import LoadTable, ModelFile
+from diffmem.model.schema.file import ModelFile
+from diffmem.model.schema.loads import LoadTable
 from diffmem.model.selection import in_range, select_elements
 from diffmem.model.validation import Problems
 

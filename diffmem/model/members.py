@@ -6,7 +6,9 @@ import numpy as np
 
 from diffmem.errors import ModelError, listing
 from diffmem.mesh.mesh import Floats, Indices, Mesh
-from diffmem.model.schema import AxialTable, BeamTable, MembraneTable, ModelFile
+from diffmem.model.schema.fabric import MembraneTable
+from diffmem.model.schema.file import ModelFile
+from diffmem.model.schema.members import AxialTable, BeamTable
 from diffmem.model.selection import select_elements, select_lines
 from diffmem.model.validation import Problems
 
@@ -50,7 +52,9 @@ def place_regions(file: ModelFile, mesh: Mesh, problems: Problems) -> tuple[Regi
         owners = np.zeros(len(mesh.triangles), int)
         for region in regions:
             if len(shared := region.elements[owners[region.elements] > 0]):
-                problems.add(region.name, f"element {listing(shared)} is in an earlier region too. Give each one region.")
+                problems.add(
+                    region.name, f"element {listing(shared)} is in an earlier region too. Give each one region."
+                )
             owners[region.elements] += 1
         if len(bare := np.flatnonzero(owners == 0)):
             problems.add("membrane", f"element {listing(bare)} has no fabric. Add it to a [membrane.NAME] table.")
@@ -73,7 +77,9 @@ def place_axial(file: ModelFile, mesh: Mesh, problems: Problems) -> tuple[AxialG
             with problems.at(f"{kind}.{name}"):
                 lines = select_lines(mesh, table.lines)
                 if isinstance(table.force, list) and len(table.force) != len(lines):
-                    raise ModelError(f"{len(table.force)} forces for {len(lines)} lines. Give one, or one for each line.")
+                    raise ModelError(
+                        f"{len(table.force)} forces for {len(lines)} lines. Give one, or one for each line."
+                    )
                 strain = (table.prestrain or 0) + 1 / table.length_ratio - 1
                 pulls = bool(np.all(np.add(table.force or 0, table.modulus * table.area * strain) > 0))
                 holds_force = table.hold == "force" if table.hold else kind == "cable" and pulls

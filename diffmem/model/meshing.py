@@ -7,7 +7,7 @@ import numpy as np
 
 from diffmem.errors import ModelError, listing, suggestion
 from diffmem.mesh import SHAPES, Mesh
-from diffmem.model.schema import InlineMesh, MeshAdditions, MeshGroups
+from diffmem.model.schema.mesh import InlineMesh, MeshAdditions, MeshGroups
 from diffmem.model.selection import in_range
 from diffmem.model.validation import Problems, validated
 
@@ -34,7 +34,9 @@ def _generated(table: dict[str, Any]) -> Mesh:
     shape = sizes.pop("shape")
     if not isinstance(shape, str) or shape not in SHAPES:
         raise ModelError(f"mesh.shape: unknown shape {shape!r}. {suggestion(shape, SHAPES)}")
-    added = validated(MeshAdditions, {key: sizes.pop(key) for key in MeshAdditions.model_fields if key in sizes}, "mesh")
+    added = validated(
+        MeshAdditions, {key: sizes.pop(key) for key in MeshAdditions.model_fields if key in sizes}, "mesh"
+    )
     mesh = validated(SHAPES[shape], sizes, "mesh").build()
     if taken := added.points.keys() & (mesh.node_groups | mesh.line_groups | mesh.element_groups).keys():
         raise ModelError(f"mesh.points: the shape already has a group named {listing(taken)}. Choose another name.")

@@ -8,7 +8,10 @@ import numpy as np
 
 from diffmem.errors import ModelError, suggestion
 from diffmem.model.materials import MATERIALS, Material
-from diffmem.model.schema import AxialTable, BeamTable, MembraneTable, ModelFile, Units
+from diffmem.model.schema.fabric import MembraneTable
+from diffmem.model.schema.file import ModelFile
+from diffmem.model.schema.members import AxialTable, BeamTable
+from diffmem.model.schema.quantities import Units
 from diffmem.model.validation import Problems
 
 
@@ -25,7 +28,9 @@ class Parameters:
     def __init__(self, entries: Mapping[str, Parameter], units: Units) -> None:
         self.names = tuple(entries)
         self.values = np.array([entry.value for entry in entries.values()], float)
-        self.units = {name: entry.unit.format(force=units.force, length=units.length) for name, entry in entries.items()}
+        self.units = {
+            name: entry.unit.format(force=units.force, length=units.length) for name, entry in entries.items()
+        }
         self._index = {name: index for index, name in enumerate(entries)}
         self._positive = np.flatnonzero([entry.positive for entry in entries.values()])
         self._matrices = [name.removesuffix(".coupling") for name in entries if name.endswith(".stiffness.coupling")]

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 
 from diffmem.errors import listing
 from diffmem.mesh.mesh import Indices, Mesh
-from diffmem.model.schema import ModelFile
+from diffmem.model.schema.file import ModelFile
 from diffmem.model.selection import select_nodes
 from diffmem.model.validation import Problems
 
@@ -21,7 +21,7 @@ def fixed_freedoms(file: ModelFile, mesh: Mesh, problems: Problems) -> Mask:
     """(nodes, 6), in the order of FREEDOMS."""
     fixed = np.zeros((len(mesh.nodes), 6), bool)
     if not file.support:
-        problems.add("support", 'the structure has no supports. Add a [support.NAME] table with nodes and fix.')
+        problems.add("support", "the structure has no supports. Add a [support.NAME] table with nodes and fix.")
     for name, table in file.support.items():
         with problems.at(f"support.{name}.nodes"):
             fixed[select_nodes(mesh, table.nodes)] |= np.isin(FREEDOMS, table.fix)

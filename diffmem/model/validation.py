@@ -60,7 +60,9 @@ def _path(location: Sequence[Any], data: Any, missing: bool) -> tuple[Any, ...]:
 
 
 def _spelt(place: str, path: Sequence[Any]) -> str:
-    steps = (f"[{step}]" if isinstance(step, int) else f'."{step}"' if "." in str(step) else f".{step}" for step in path)
+    steps = (
+        f"[{step}]" if isinstance(step, int) else f'."{step}"' if "." in str(step) else f".{step}" for step in path
+    )
     return (place + "".join(steps)).lstrip(".") or "model"
 
 

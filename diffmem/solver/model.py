@@ -11,7 +11,7 @@ import numpy as np
 from diffmem.errors import ModelError
 from diffmem.mesh import Mesh
 from diffmem.model.definition import Definition, define
-from diffmem.model.schema import Units
+from diffmem.model.schema.quantities import Units
 from diffmem.model.source import Source
 from diffmem.model.variables import Variable, random_variables
 from diffmem.progress import Progress, silent

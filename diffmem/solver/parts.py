@@ -49,12 +49,14 @@ def load_parts(definition: Definition) -> dict[str, Part]:
         return np.tile(definition.parameters.indices(f"{load.name}.value" for load in loads), (len(triangles), 1))
 
     if loads := of_kind("dead", "snow"):
-        patterns = (np.array([load.pattern * (load.kind == kind) for load in loads]) for kind in ("dead", "snow"))
+        patterns: Any = (np.array([load.pattern * (load.kind == kind) for load in loads]) for kind in ("dead", "snow"))
         parts["gravity"] = _part(GravityLoad(), triangles, slots(loads), GravityConstants(*patterns))
     if loads := of_kind("pressure"):
         parts["pressure"] = _part(Pressure(), triangles, slots(loads), np.array([load.pattern for load in loads]))
     if loads := of_kind("nodal"):
-        on_blocks = np.array([np.vstack([load.pattern[:, :3], load.pattern[definition.beam_nodes, 3:]]) for load in loads])
+        on_blocks = np.array(
+            [np.vstack([load.pattern[:, :3], load.pattern[definition.beam_nodes, 3:]]) for load in loads]
+        )
         which, blocks = np.nonzero(on_blocks.any(axis=2))
         if len(blocks):
             own = definition.parameters.indices(f"{load.name}.value" for load in loads)[which, None]

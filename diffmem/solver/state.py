@@ -50,7 +50,11 @@ def solve(
     values = require_model(model).values(parameters)
     factored = values * model.load_factors(combination)
     outcome = equilibrium(
-        model.structure, factored, unloaded(model), checked_tolerance(tolerance), model.definition.parameters.admissible(values)
+        model.structure,
+        factored,
+        unloaded(model),
+        checked_tolerance(tolerance),
+        model.definition.parameters.admissible(values),
     )
     if not is_traced((values, outcome)):
         require_equilibrium(outcome, model.definition.combination_name(combination))

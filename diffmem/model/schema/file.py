@@ -1,0 +1,41 @@
+"""The top level of a model file."""
+
+from typing import Any
+
+from pydantic import model_validator
+
+from diffmem.model.schema.assessment import AnalysisTable, RandomTable
+from diffmem.model.schema.base import Index, Number, Table
+from diffmem.model.schema.fabric import FormFindingTable, MembraneTable
+from diffmem.model.schema.loads import LoadTable
+from diffmem.model.schema.members import AxialTable, BeamTable, SupportTable
+from diffmem.model.schema.quantities import Units
+
+FORMAT = 1
+
+
+class ModelFile(Table):
+    format: Index = FORMAT
+    title: str = ""
+    units: Units = Units()
+    mesh: dict[str, Any]
+    form_finding: FormFindingTable | None = None
+    membrane: dict[str, MembraneTable] = {}
+    cable: dict[str, AxialTable] = {}
+    bar: dict[str, AxialTable] = {}
+    beam: dict[str, BeamTable] = {}
+    support: dict[str, SupportTable] = {}
+    load: dict[str, LoadTable] = {}
+    combination: dict[str, dict[str, Number]] = {}
+    analysis: AnalysisTable = AnalysisTable()
+    random: dict[str, RandomTable] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
+            raise ValueError(
+                f"format = {data['format']!r} is unknown. This release reads format {FORMAT}; "
+                "for a later format, upgrade diffmem."
+            )
+        return data

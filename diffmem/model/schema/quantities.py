@@ -1,0 +1,44 @@
+"""The model's units, and numbers that have a dimension."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from diffmem.model.schema.base import Number, Positive, Table
+
+FORCE_UNITS = {
+    "kN": 1.0,
+    "N": 1e-3,
+    "MN": 1e3,
+    "kgf": 9.80665e-3,
+    "tf": 9.80665,
+    "lbf": 4.4482216152605e-3,
+    "kip": 4.4482216152605,
+}
+LENGTH_UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "ft": 0.3048}
+
+Length = Number
+Angle = Number  # degrees
+Force = Number
+Tension = Number  # force per length
+PositiveTension = Positive
+Modulus = Positive  # force per area
+Area = Positive
+Inertia = Positive  # length to the fourth
+
+
+class Units(Table):
+    force: str = "kN"
+    length: str = "m"
+
+    @model_validator(mode="after")
+    def _known(self) -> Self:
+        for unit, known in ((self.force, FORCE_UNITS), (self.length, LENGTH_UNITS)):
+            if unit not in known:
+                raise ValueError(f"unknown unit {unit!r}. Choose from: {', '.join(known)}.")
+        return self
+
+    @property
+    def kilonewton_per_metre(self) -> float:
+        """1 kN/m in these units."""
+        return LENGTH_UNITS[self.length] / FORCE_UNITS[self.force]
