@@ -41,7 +41,9 @@ class FormingMembrane(Element):
 
     def force(self, u: Array, properties: FormingProperties) -> Array:
         now = triangle_axes(properties.corners + u, properties.warp_direction, properties.warp_angle)
-        prestress = nodal_force(lambda slopes: now.area * dot(properties.prestress, green_strain(slopes, now)), 0 * u, now)
+        prestress = nodal_force(
+            lambda slopes: now.area * dot(properties.prestress, green_strain(slopes, now)), 0 * u, now
+        )
         return prestress + nodal_force(lambda slopes: self._distortion(slopes, properties), u, properties.start)
 
     def tangent(self, u: Array, properties: FormingProperties, shift: Array) -> Array:
