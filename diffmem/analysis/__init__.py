@@ -1,0 +1,1 @@
+"""From the equilibrium and its derivatives to sensitivities and reliability."""

@@ -1,0 +1,147 @@
+"""Design points on the solver itself, and the search for the limit state that governs."""
+
+import numpy as np
+
+from diffmem.analysis.limit_states import LimitStates
+from diffmem.analysis.perturbation import REACH, DesignPoints, expanded_design_points, without_vanishing_strength
+from diffmem.analysis.random_space import RandomSpace
+from diffmem.analysis.sensitivity import linearise
+from diffmem.errors import NoEquilibrium
+from diffmem.mesh.mesh import Floats
+from diffmem.progress import Progress
+from diffmem.solver.linearisation import Linearisation
+from diffmem.solver.model import Model
+from reliability import NoDesignPoint, advance_search, start_search
+
+_TOLERANCE = 1e-4  # in standard deviations
+_MOST_SEARCHES = 25
+_DOUBT = 0.05  # the error allowed for in an expanded β, over the squared distance from where it was expanded
+
+
+class DirectSearch:
+    """Improves `found`, which starts from eq. 32, one row at a time."""
+
+    def __init__(
+        self,
+        model: Model,
+        combination: str,
+        space: RandomSpace,
+        states: LimitStates,
+        nominal: Linearisation,
+        linear: DesignPoints,
+        progress: Progress,
+    ) -> None:
+        self.model, self.combination, self.space, self.states, self.progress = (
+            model,
+            combination,
+            space,
+            states,
+            progress,
+        )
+        self.found = DesignPoints(*(field.copy() for field in linear))
+        self.is_direct = np.zeros(len(states), bool)
+        self.solves = 0
+        self.nearest_collapse = np.inf  # the nearest trial point at which the structure had no equilibrium
+        self._origin: Linearisation | None = None
+        self._last = nominal
+        # ω and the strengths enter the expansions exactly, so distance along them costs no accuracy.
+        self._expanded = ~np.isin(space.slots, [states.omega, *np.unique(states.strength)])
+        self._distance = self._distances(linear, np.asarray(space.joint.to_standard(nominal.values[space.slots])))
+
+    def search_all(self) -> None:
+        for row in range(len(self.states)):
+            self._search(row)
+
+    def search_governing(self) -> None:
+        """The governing element can change with the load, so all are expanded again at each design point."""
+        for _ in range(_MOST_SEARCHES):
+            beta = self.found.beta
+            best = np.nanmin(beta[self.is_direct], initial=np.inf)
+            estimate = np.where(self.is_direct | np.isnan(beta), np.inf, beta)
+            # A doubt larger than this would have every element searched.
+            doubtful = estimate - np.minimum(_DOUBT * self._distance**2, 2.0) < best - 10 * _TOLERANCE
+            if self.is_direct.any() and not doubtful.any():
+                break
+            row = int(np.where(doubtful, estimate, np.inf).argmin() if doubtful.any() else self._most_used())
+            if about := self._search(row):
+                self._expand_again(about, self.found.point[row])
+        self._settle_ties()
+
+    def _most_used(self) -> int:
+        """Where to look when eq. 32 finds no failure at all."""
+        return int((self.states.demand(self._last) / self._last.values[self.states.strength]).argmax())
+
+    def _settle_ties(self) -> None:
+        beta = self.found.beta
+        best = np.nanmin(beta[self.is_direct], initial=np.inf)
+        if np.nanmin(beta, initial=np.inf) < best - 10 * _TOLERANCE:
+            raise NoDesignPoint(
+                f"Combination {self.combination!r}: the governing element was not settled in {_MOST_SEARCHES} "
+                'searches. Name the elements to assess, or use the method "linear".'
+            )
+        beta[beta < best] = best
+
+    def _search(self, row: int) -> Linearisation | None:
+        """The equilibrium at the design point, if there is one."""
+        start = self.found.point[row] if np.isfinite(self.found.beta[row]) else np.zeros(len(self.space.names))
+        search, about = start_search(start, tolerance=_TOLERANCE, max_beta=REACH), None
+        while not search.done:  # the search caps its own evaluations
+            self.progress(
+                f"{self.combination}: design point of element {self.states.element[row]}, solve {self.solves}"
+            )
+            trial = np.asarray(search.trial)
+            if about := self._equilibrium(trial):
+                margin, gradient = self.states.margin(about, row)
+                search = advance_search(search, margin, self.space.gradient(trial, gradient))
+            else:
+                search = advance_search(search, np.float64(np.nan), np.full(len(trial), np.nan))
+        own = DesignPoints(*(np.asarray(field)[None] for field in (search.beta, search.point, search.alpha)))
+        own = without_vanishing_strength(self.space, self.states.strength[[row]], own)
+        if np.isnan(own.beta[0]):
+            self._refuse(row)
+        for field, value in zip(self.found, own, strict=True):
+            field[row] = value[0]
+        self.is_direct[row] = True
+        return about if np.isfinite(own.beta[0]) else None
+
+    def _refuse(self, row: int) -> None:
+        cause = 'The stress may not be smooth there; try a finer mesh, or the method "linear".'
+        if np.isfinite(self.nearest_collapse):
+            cause = (
+                f"The structure has no stable equilibrium at a point {self.nearest_collapse:.2f} standard deviations "
+                "from the median, so it may collapse before the fabric tears. Stiffen or brace the frame."
+            )
+        raise NoDesignPoint(
+            f"Combination {self.combination!r}: element {self.states.element[row]} has no design point. {cause}"
+        )
+
+    def _equilibrium(self, u: Floats) -> Linearisation | None:
+        if self._origin and not u.any():
+            return self._origin
+        values = self.space.values(u)
+        if not self.model.definition.parameters.admissible(values):
+            return None
+        self.solves += 1
+        try:
+            self._last = linearise(self.model, self.combination, values, self._last.x)
+        except NoEquilibrium:
+            self.nearest_collapse = min(self.nearest_collapse, float(np.linalg.norm(u)))
+            return None
+        if not u.any():
+            self._origin = self._last
+        return self._last
+
+    def _expand_again(self, about: Linearisation, centre: Floats) -> None:
+        """Each row keeps the expansion that was made nearest to its own design point."""
+        self.progress(f"{self.combination}: all elements at the design point")
+        again = expanded_design_points(self.space, self.states, about)
+        distance = self._distances(again, centre)
+        beta = self.found.beta
+        wakes = np.isposinf(beta) & np.isfinite(again.beta)
+        better = ~self.is_direct & ~np.isnan(again.beta) & ((distance < self._distance) | wakes | np.isnan(beta))
+        for field, value in zip((*self.found, self._distance), (*again, distance), strict=True):
+            field[better] = value[better]
+
+    def _distances(self, found: DesignPoints, centre: Floats) -> Floats:
+        offsets = (found.point - np.clip(np.nan_to_num(centre), -REACH, REACH))[:, self._expanded]
+        return np.where(np.isfinite(found.beta), np.linalg.norm(offsets, axis=1), np.inf)

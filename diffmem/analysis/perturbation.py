@@ -1,0 +1,85 @@
+"""β of all limit states at once, with the stress expanded about one equilibrium (eqs. 32 and 33)."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from diffmem.analysis.limit_states import LimitStates
+from diffmem.analysis.random_space import RandomSpace
+from diffmem.mesh.mesh import Floats
+from diffmem.solver.linearisation import Linearisation
+from reliability import Joint, hlrf
+
+REACH = 20.0  # the largest β that is searched for
+_CHUNK = 128  # one compiled size serves every mesh, and a slow search holds up only its own chunk
+
+
+class DesignPoints(NamedTuple):
+    beta: Floats  # (rows,) infinite where no failure is within reach; NaN where the search did not converge
+    point: Floats  # (rows, variables) in standard space
+    alpha: Floats  # (rows, variables)
+
+
+class _Expansion(NamedTuple):
+    """Z = (resistance + d · resistance_slope) - (omega + d · omega_slope) × stress(d), d being X less its centre."""
+
+    resistance: Any
+    resistance_slope: Any
+    omega: Any
+    omega_slope: Any
+    stress: Any
+    stress_slope: Any
+    as_product: Any
+
+
+def expanded_design_points(
+    space: RandomSpace, states: LimitStates, about: Linearisation, product: bool = False
+) -> DesignPoints:
+    stress, slope = states.demand(about), states.demand_jacobian(about, space.slots)
+    rows = _Expansion(
+        resistance=about.values[states.strength],
+        resistance_slope=(states.strength[:, None] == space.slots).astype(float),
+        omega=np.full(len(states), about.values[states.omega]),
+        omega_slope=np.tile(states.omega == space.slots, (len(states), 1)).astype(float),
+        stress=stress,
+        stress_slope=slope,
+        # Eq. 33 divides by the stress. Where that is within its own scatter of zero, the factors mean nothing.
+        as_product=stress > np.linalg.norm(slope * space.std, axis=1),
+    )
+    centre, chunks = about.values[space.slots], []
+    for start in range(0, len(states), _CHUNK):
+        chosen = np.minimum(np.arange(start, start + _CHUNK), len(states) - 1)
+        chunks.append(_search(space.joint, centre, _Expansion(*(field[chosen] for field in rows)), product))
+    found = DesignPoints(*(np.concatenate(field)[: len(states)] for field in zip(*chunks, strict=True)))
+    return without_vanishing_strength(space, states.strength, found)
+
+
+def without_vanishing_strength(space: RandomSpace, strength: np.ndarray, found: DesignPoints) -> DesignPoints:
+    """Fabric that carries nothing does not tear where a normal strength passes through zero."""
+    rows = np.arange(len(strength))
+    median = space.values(np.zeros(len(space.names)))[strength]
+    vanishes = (space.values(found.point)[rows, strength] <= 1e-3 * median) & (found.beta > 0)
+    return found._replace(beta=np.where(vanishes, np.inf, found.beta))
+
+
+@partial(jax.jit, static_argnames="product")
+def _search(joint: Joint, centre: Array, rows: _Expansion, product: bool) -> tuple[Array, Array, Array]:
+    def one(row: _Expansion) -> tuple[Array, Array, Array]:
+        def margin(u: Array) -> Array:
+            change = joint.from_standard(u) - centre
+            stress = row.stress + (change * row.stress_slope).sum()
+            if product:
+                factors = 1 + change * row.stress_slope / jnp.where(row.as_product, row.stress, 1)
+                # Two negative factors would make a positive stress.
+                stress = jnp.where(row.as_product, row.stress * jnp.prod(jnp.maximum(factors, 0)), stress)
+            resistance = row.resistance + (change * row.resistance_slope).sum()
+            return resistance - (row.omega + (change * row.omega_slope).sum()) * stress
+
+        search = hlrf(margin, jnp.zeros(joint.size), max_beta=REACH, max_evaluations=200)
+        return search.beta, search.point, search.alpha
+
+    return jax.vmap(one)(rows)

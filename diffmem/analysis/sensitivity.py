@@ -1,0 +1,70 @@
+"""The derivatives of every fabric stress by every parameter (eq. 29)."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from diffmem.errors import ModelError
+from diffmem.mesh.mesh import Floats
+from diffmem.solver.flow import is_traced
+from diffmem.solver.implicit import equilibrium
+from diffmem.solver.linearisation import Linearisation
+from diffmem.solver.model import Model
+from diffmem.solver.newton import TOLERANCE
+from diffmem.solver.parts import FABRIC
+from diffmem.solver.state import require_equilibrium, require_model, unloaded
+
+_NO_STRESS = 1e-8  # of the largest stress: below what the equilibrium resolves
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivities:
+    names: tuple[str, ...]
+    values: Floats  # (parameters,) where the derivatives were taken
+    stress: Floats  # (elements, 3)
+    jacobian: Floats  # (elements, 3, parameters): dσ/dX
+
+    @property
+    def coefficients(self) -> Floats:
+        """a, b and c of eq. 29, the Jacobian over the stress. NaN, for undefined, where that stress is zero."""
+        stress = np.where(has_stress(self.stress), self.stress, np.nan)
+        return self.jacobian / stress[..., None]
+
+
+def sensitivities(
+    model: Model,
+    combination: str | None = None,
+    wrt: Iterable[str] | str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+) -> Sensitivities:
+    """Exact derivatives through the converged equilibrium, by the parameters named in `wrt`, or by all.
+
+    The model factor ω and the strengths act outside the equilibrium, so their columns are zero.
+    """
+    known = require_fabric(model).definition.parameters
+    names = known.names if wrt is None else (wrt,) if isinstance(wrt, str) else tuple(wrt)
+    columns = known.indices(names)
+    about = linearise(model, combination, model.values(parameters))
+    return Sensitivities(names, about.values[columns], about.response(FABRIC), about.jacobian(FABRIC, columns))
+
+
+def linearise(model: Model, combination: str | None, values: Floats, start: Any = None) -> Linearisation:
+    """Solve for the vector of all parameters, from the unknowns `start` or from unloaded."""
+    if is_traced(values):
+        raise ModelError("This takes plain numbers. Under a JAX transform, differentiate diffmem.solve instead.")
+    factors = model.load_factors(combination)
+    outcome = equilibrium(model.structure, values * factors, unloaded(model) if start is None else start, TOLERANCE)
+    require_equilibrium(outcome, model.definition.combination_name(combination))
+    return Linearisation(model.structure, values, factors, np.asarray(outcome.x))
+
+
+def has_stress(stress: Floats) -> np.ndarray:
+    return np.abs(stress) > _NO_STRESS * np.abs(stress).max(initial=0)
+
+
+def require_fabric(model: Model) -> Model:
+    if not require_model(model).definition.regions:
+        raise ModelError("The model has no fabric. Add a [membrane.NAME] table, or differentiate diffmem.solve.")
+    return model
