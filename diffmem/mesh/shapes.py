@@ -104,8 +104,14 @@ class Vault(Shape):
             valleys = grid[along // 2 :: along]
             line_groups["valleys"] = _lines(valleys)
             line_groups |= {f"valley_{i}": _lines(valley) for i, valley in enumerate(valleys, 1)}
+        for i, arch in enumerate(arches):
+            node_groups |= {f"west_{i}": arch[:1], f"east_{i}": arch[-1:]}
         if across % 2 == 0:
-            line_groups["ridge"] = _lines(grid[:, across // 2])
+            ridge = grid[:, across // 2]
+            line_groups["ridge"] = _lines(ridge)
+            node_groups |= {f"crown_{i}": node for i, node in enumerate(ridge[::along, None])}
+            if along % 2 == 0:
+                node_groups |= {f"saddle_{i}": node for i, node in enumerate(ridge[along // 2 :: along, None], 1)}
         if self.column_height > 0:
             heights = np.linspace(0, self.column_height, COLUMN_ELEMENTS, endpoint=False)
             column_nodes, below = _grid(nodes[springings, :1], nodes[springings, 1:2], heights)

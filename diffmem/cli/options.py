@@ -1,0 +1,62 @@
+"""The arguments that the verbs share, and the model that they describe."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from platformdirs import user_cache_path
+
+from diffmem.errors import ModelError
+from diffmem.progress import Progress
+
+if TYPE_CHECKING:
+    from diffmem.solver.model import Model
+
+ModelSource = Annotated[str, typer.Argument(metavar="MODEL", help="A TOML or JSON model file, or example:NAME.")]
+Combinations = Annotated[
+    list[str] | None, typer.Option("--combination", "-c", metavar="NAME", help="Only this combination. Repeatable.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter of the roof as built. Repeatable."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
+Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Also write the full results to this file.")]
+
+
+def open_model(source: str, settings: list[str] | None, progress: Progress) -> "Model":
+    changes = dict(_setting(text) for text in settings or [])
+    progress("Reading the model")
+    keep_compiled_programs()
+    from diffmem.solver.model import load
+
+    return load(source, progress=progress).with_parameters(changes)
+
+
+def chosen_combinations(model: "Model", names: list[str] | None) -> list[str]:
+    return [model.definition.combination_name(name) for name in dict.fromkeys(names or model.combinations)]
+
+
+def keep_compiled_programs() -> None:
+    """Turn on JAX's persistent cache. DIFFMEM_CACHE moves it, or turns it off if empty."""
+    import jax
+
+    default = os.environ.get("JAX_COMPILATION_CACHE_DIR") or str(user_cache_path("diffmem"))
+    if folder := os.environ.get("DIFFMEM_CACHE", default):
+        try:
+            Path(folder).mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError:
+            return  # only speed is lost
+        jax.config.update("jax_compilation_cache_dir", folder)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def _setting(text: str) -> tuple[str, float]:
+    name, _, value = text.rpartition("=")
+    try:
+        if name:
+            return name.strip(), float(value)
+    except ValueError:
+        pass
+    raise ModelError(f"--set {text}: write NAME=NUMBER, as in --set load.snow.value=0.9.")

@@ -1,0 +1,68 @@
+"""Results as JSON, on standard output or in a file."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from diffmem.cli.terminal import quantity, say
+from diffmem.errors import ModelError
+from diffmem.files import check_target, write_text
+
+if TYPE_CHECKING:
+    from diffmem.solver.model import Model
+
+RESULT_FORMAT = 1
+
+
+def check_out(out: Path | None, model: "Model") -> None:
+    if out is not None:
+        check_target(out, model.definition.inputs)
+        if out.suffix.lower() != ".json":
+            raise ModelError(f"--out {out}: give a name that ends in .json.")
+
+
+def deliver(
+    kind: str, model: "Model", results: Mapping[str, Any], as_json: bool, out: Path | None, show: Callable[[], None]
+) -> None:
+    """Print `results` as JSON or call `show`, and write them to `out`."""
+    if as_json or out is not None:
+        head = {"title": model.definition.file.title, "units": dict(model.units), "parameters": model.parameters}
+        text = to_json(kind, head | {"form": model.form, **results})
+        if out is not None:
+            write_text(out, text + "\n", model.definition.inputs)
+    if as_json:
+        print(text)
+    else:
+        _introduce(model)
+        show()
+
+
+def to_json(kind: str, results: Mapping[str, Any]) -> str:
+    return json.dumps({"format": RESULT_FORMAT, "kind": kind, **_plain(results)}, allow_nan=False)
+
+
+def _introduce(model: "Model") -> None:
+    if title := model.definition.file.title:
+        say(title, "bold")
+    say(f"{len(model.mesh.nodes):,} nodes, {len(model.mesh.triangles):,} triangles")
+    if form := model.form:
+        say(
+            f"Form found, moving nodes by up to {quantity(form.largest_move, model.units.length, 3)}. Unloaded, the "
+            f"stress is within {form.largest_deviation:.2%} of the design prestress ({form.rms_deviation:.2%} rms)."
+        )
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON has no NaN or infinity: undefined becomes null, and infinite "inf" or "-inf"."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None if math.isnan(value) else str(float(value))
+    if is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return _plain(value.tolist()) if hasattr(value, "tolist") else value
