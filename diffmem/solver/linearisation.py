@@ -6,7 +6,7 @@ tangent K then serves all parameters (forward), or any one response against all 
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -21,6 +21,9 @@ from diffmem.mesh.mesh import Floats, Indices
 from diffmem.solver.linear import Factor
 from diffmem.solver.part import Part
 from diffmem.solver.structure import Structure
+
+# Fused, XLA evaluates the shared terms of these kernels again for each use, a hundred times over.
+_unfused = partial(jax.jit, compiler_options={"xla_disable_hlo_passes": "fusion"})
 
 
 class Linearisation:
@@ -133,7 +136,7 @@ def _properties(part: Part, own: Array, points: Array, offset: Array) -> Propert
     return part.element.prepare(own, part.reference(points, offset), part.constants)
 
 
-@jax.jit
+@_unfused
 def _force_slopes(part: Part, values: Array, u: Array, points: Array, offset: Array) -> Array:
     """(elements, element's parameters, element's displacements)."""
     local = part.displacements(u, offset)
@@ -142,7 +145,7 @@ def _force_slopes(part: Part, values: Array, u: Array, points: Array, offset: Ar
     ).T
 
 
-@jax.jit
+@_unfused
 def _response_slopes(part: Part, values: Array, u: Array, points: Array, offset: Array) -> tuple[Array, Array]:
     """(elements, components, element's displacements) and (elements, components, element's parameters)."""
     local, own = part.displacements(u, offset), part.own_values(values)
