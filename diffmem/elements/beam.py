@@ -99,7 +99,13 @@ def _corotated(slope: Array, ends: Array) -> tuple[Array, Array]:
     a, b, c = chord
     w, v = (
         w + a * w + b * v[2] - c * v[1],
-        jnp.stack([v[0] + a * v[0] + b * v[1] + c * v[2], v[1] - a * v[1] + b * v[0] - c * w, v[2] - a * v[2] + b * w + c * v[0]]),
+        jnp.stack(
+            [
+                v[0] + a * v[0] + b * v[1] + c * v[2],
+                v[1] - a * v[1] + b * v[0] - c * w,
+                v[2] - a * v[2] + b * w + c * v[0],
+            ]
+        ),
     )
     frame = jnp.broadcast_to(v[:, None], vector.shape)
     sines = (w * vector - scalar * frame - cross(frame, vector)) / jnp.sqrt(w**2 + dot(v, v))

@@ -71,7 +71,10 @@ def nodal_force(energy: Callable[[Slopes], Array], u: Array, triangle: Triangle)
     """The gradient of an energy of the slopes, which are linear in `u`."""
     pull = jax.grad(lambda slopes: energy(slopes).sum())(slopes_of(u, triangle))
     return jnp.stack(
-        [jnp.stack([warp * pull[i] + fill * pull[3 + i] for i in range(3)]) for warp, fill in zip(*triangle[3:], strict=True)]
+        [
+            jnp.stack([warp * pull[i] + fill * pull[3 + i] for i in range(3)])
+            for warp, fill in zip(*triangle[3:], strict=True)
+        ]
     )
 
 
@@ -89,7 +92,9 @@ class Membrane(Element):
 
     def prepare(self, values: Array, points: Array, constants: MembraneConstants) -> MembraneProperties:
         fabric = Fabric(values[0], values[1], values[2], values[3], values[4:7])
-        return MembraneProperties(triangle_axes(points, constants.warp_direction, values[7]), fabric, constants.wrinkling)
+        return MembraneProperties(
+            triangle_axes(points, constants.warp_direction, values[7]), fabric, constants.wrinkling
+        )
 
     def density(self, strain: Vector, properties: MembraneProperties) -> Array:
         return fabric_energy(strain, properties.fabric, self.wrinkling and properties.wrinkling)

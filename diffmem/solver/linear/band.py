@@ -69,7 +69,9 @@ class BandSolver:
         rhs, parts = np.asarray(rhs), [np.asarray(part) for part in entries]
         matrices = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
         parts = [np.broadcast_to(part, (*matrices, part.shape[-1])) for part in parts]
-        rhs = np.broadcast_to(rhs, np.broadcast_shapes(rhs.shape[: len(matrices)], matrices) + rhs.shape[len(matrices) :])
+        rhs = np.broadcast_to(
+            rhs, np.broadcast_shapes(rhs.shape[: len(matrices)], matrices) + rhs.shape[len(matrices) :]
+        )
         solution = np.empty(rhs.shape)
         for index in np.ndindex(matrices):
             shared = tuple(slice(None) if length == 1 else i for i, length in zip(index, matrices, strict=True))
@@ -88,7 +90,9 @@ class _Factorisation:
             column, distance = np.divmod(self.slots, self.width + 1)
             self.upper = np.where(distance == 0, self.lower, values[len(self.slots) :])
             scale, mean = np.sqrt(np.abs(self.lower[distance == 0])), (self.lower + self.upper) / 2
-            self.symmetric = bool(np.all(abs(self.lower - mean) <= _SYMMETRY * scale[column] * scale[column + distance]))
+            self.symmetric = bool(
+                np.all(abs(self.lower - mean) <= _SYMMETRY * scale[column] * scale[column + distance])
+            )
         band = np.zeros((solver.size, self.width + 1))
         band.ravel()[self.slots] = mean
         self.cholesky, info = _serially(lapack.dpbtrf, band.T, lower=1, overwrite_ab=1)
