@@ -1,12 +1,18 @@
-"""Resolves group names and index lists to nodes, lines and elements."""
+"""Resolves group names, boxes, points and index lists to nodes, lines and elements."""
 
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from diffmem.errors import ModelError, listing, suggestion
-from diffmem.mesh.mesh import Indices, Mesh
+from diffmem.mesh.mesh import Floats, Indices, Mesh
+from diffmem.model.schema.base import ElementSelection, Filter, LineEnd, LineSelection, NodeSelection
+from diffmem.notices import warn
+
+_SLACK = 1e-5  # of the mesh's size: how far outside a box a point may lie, since exports round coordinates
+_FAR = 0.1  # of the mesh's size: a nearest point further off than this is probably not the one meant
 
 
 def in_range(indices: Indices, count: int, noun: str) -> Indices:
@@ -17,31 +23,54 @@ def in_range(indices: Indices, count: int, noun: str) -> Indices:
     return indices
 
 
-def select_elements(mesh: Mesh, selection: str | Sequence[Any]) -> Indices:
+def select_elements(mesh: Mesh, selection: ElementSelection) -> Indices:
+    """A box takes the elements whose centres lie in it."""
     groups = {"all": np.arange(len(mesh.triangles)), **mesh.element_groups}
-    return np.unique(in_range(_members(selection, groups, "element"), len(mesh.triangles), "element"))
+
+    def resolve(item: Any) -> Indices:
+        if isinstance(item, Filter):
+            return _filtered(
+                mesh, item, "element", select_elements, lambda own: mesh.nodes[mesh.triangles[own]].mean(1)[:, None]
+            )
+        return _group(item, groups, "element") if isinstance(item, str) else np.array([item])
+
+    return np.unique(in_range(_gathered(selection, resolve), len(mesh.triangles), "element"))
 
 
-def select_nodes(mesh: Mesh, selection: str | Sequence[Any]) -> Indices:
+def select_nodes(mesh: Mesh, selection: NodeSelection) -> Indices:
     """Groups of lines and of elements select their nodes."""
     groups = {"all": np.arange(len(mesh.nodes)), "boundary": mesh.boundary_lines()}
     groups |= {name: mesh.triangles[elements] for name, elements in mesh.element_groups.items()}
-    nodes = _members(selection, groups | mesh.line_groups | mesh.node_groups, "node")
+    groups |= mesh.line_groups | mesh.node_groups
+
+    def resolve(item: Any) -> Indices:
+        if isinstance(item, Filter):
+            return _filtered(mesh, item, "node", select_nodes, lambda own: mesh.nodes[own, None])
+        return _group(item, groups, "node") if isinstance(item, str) else np.array([item])
+
+    nodes = _gathered(selection, resolve)
     if nodes.size == 0:
         raise ModelError("this selects no node. Name some, or remove it.")
     return np.unique(in_range(nodes, len(mesh.nodes), "node"))
 
 
-def select_lines(mesh: Mesh, selection: str | Sequence[Any]) -> Indices:
-    """In the order given. An end of a line may be the name of a group of one node."""
-    if isinstance(selection, str) or all(isinstance(item, str) for item in selection):
-        lines = _members(selection, {"boundary": mesh.boundary_lines(), **mesh.line_groups}, "line").reshape(-1, 2)
-        # Groups may overlap.
-        lines = lines[np.sort(np.unique(np.sort(lines, axis=1), axis=0, return_index=True)[1])]
-    else:
-        lines = np.array([[_one_node(mesh, end) for end in line] for line in selection], np.int64)
+def select_lines(mesh: Mesh, selection: LineSelection) -> Indices:
+    """In the order given. A box takes the lines with both ends in it."""
+    groups = {"boundary": mesh.boundary_lines(), **mesh.line_groups}
+    groups.setdefault("all", _distinct(np.vstack([lines.reshape(-1, 2) for lines in groups.values()])))
+
+    def resolve(item: Any) -> Indices:
+        if isinstance(item, Filter):
+            return _filtered(mesh, item, "line", select_lines, lambda own: mesh.nodes[own])
+        if isinstance(item, str):
+            return _group(item, groups, "line")
+        return np.array([_one_node(mesh, end) for end in item])
+
+    lines = _gathered(selection, resolve).reshape(-1, 2)
     if lines.size == 0:
         raise ModelError("this selects no line. Name some, or remove it.")
+    if not isinstance(selection, list) or any(isinstance(item, str | Filter) for item in selection):
+        lines = _distinct(lines)  # groups may overlap
     in_range(lines, len(mesh.nodes), "node")
     lengths = np.linalg.norm(np.diff(mesh.nodes[lines], axis=1)[:, 0], axis=1)
     if len(empty := np.flatnonzero(lengths <= 1e-12 * np.ptp(mesh.nodes, axis=0).max())):
@@ -49,19 +78,63 @@ def select_lines(mesh: Mesh, selection: str | Sequence[Any]) -> Indices:
     return lines
 
 
-def _one_node(mesh: Mesh, end: int | str) -> int:
+def _one_node(mesh: Mesh, end: LineEnd) -> int:
     if isinstance(end, int):
         return end
     nodes = select_nodes(mesh, end)
     if len(nodes) != 1:
-        raise ModelError(f"the group {end!r} has {len(nodes)} nodes, and the end of a line is one. Name a single node.")
+        subject = f"the group {end!r}" if isinstance(end, str) else "the selection"
+        raise ModelError(f"{subject} has {len(nodes)} nodes, and the end of a line is one. Name a single node.")
     return int(nodes[0])
 
 
-def _members(selection: str | Sequence[Any], groups: dict[str, Indices], noun: str) -> Indices:
-    found = [np.zeros(0, np.int64)]
-    for item in [selection] if isinstance(selection, str) else selection:
-        if isinstance(item, str) and item not in groups:
-            raise ModelError(f"the mesh has no {noun} group {item!r}. {suggestion(item, groups)}")
-        found.append(np.ravel(groups[item] if isinstance(item, str) else item))
-    return np.concatenate(found)
+def _gathered(selection: Any, resolve: Callable[[Any], Indices]) -> Indices:
+    items = [selection] if isinstance(selection, str | Filter) else selection
+    return np.concatenate([np.zeros(0, np.int64), *(resolve(item).ravel() for item in items)])
+
+
+def _group(name: str, groups: Mapping[str, Indices], noun: str) -> Indices:
+    if name in groups:
+        return groups[name]
+    alike = [own for own in groups if _folded(own) == _folded(name)]
+    if len(alike) != 1:
+        raise ModelError(f"the mesh has no {noun} group {name!r}. {suggestion(name, groups)}")
+    return groups[alike[0]]
+
+
+def _folded(name: str) -> str:
+    """CAD programs change the case of layer names, and write their spaces as underscores."""
+    return unicodedata.normalize("NFKC", name).casefold().replace(" ", "_")
+
+
+def _filtered(
+    mesh: Mesh, wanted: Filter, noun: str, select: Callable[[Mesh, Any], Indices], points: Callable[[Indices], Floats]
+) -> Indices:
+    """`points` gives the (members, k, 3) places that stand for the members."""
+    members = select(mesh, "all" if wanted.group is None else wanted.group)
+    if wanted.without is not None:
+        members = members[~np.isin(_keys(members), _keys(select(mesh, wanted.without)))]
+    low, high = np.sort(wanted.box, axis=0) if wanted.box else np.array([[-np.inf] * 3, [np.inf] * 3])
+    for axis, limits in enumerate((wanted.x, wanted.y, wanted.z)):
+        if limits is not None:
+            low[axis], high[axis] = max(low[axis], np.min(limits)), min(high[axis], np.max(limits))
+    size, places = np.ptp(mesh.nodes, axis=0).max(), points(members)
+    inside = ((places >= low - _SLACK * size) & (places <= high + _SLACK * size)).all(axis=(1, 2))
+    if not inside.any():
+        spans = zip("xyz", mesh.nodes.min(axis=0), mesh.nodes.max(axis=0), strict=True)
+        extent = ", ".join(f"{axis} from {least:.6g} to {most:.6g}" for axis, least, most in spans)
+        raise ModelError(f"no {noun} is left in this selection. Widen it: the mesh has {extent}.")
+    if wanted.near is None:
+        return members[inside]
+    distances = np.linalg.norm(places[inside].mean(axis=1) - wanted.near, axis=1)
+    if noun == "node" and distances.min() > _FAR * size:
+        warn(f"The node nearest to {list(wanted.near)} is {distances.min():.3g} away. Check the point and its units.")
+    return members[inside][[distances.argmin()]]
+
+
+def _keys(members: Indices) -> Indices:
+    return members if members.ndim == 1 else np.sort(members, axis=1) @ np.array([2**31, 1])
+
+
+def _distinct(lines: Indices) -> Indices:
+    return lines[np.sort(np.unique(_keys(lines), return_index=True)[1])]

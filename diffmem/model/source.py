@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,9 +11,28 @@ from typing import Any
 import numpy as np
 
 from diffmem.errors import ModelError, suggestion
+from diffmem.text.decoding import MEGABYTE, read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 EXAMPLE_PREFIX = "example:"
+MAX_MODEL_BYTES = 64 * MEGABYTE
+MAX_NESTING = 32
+
+_TOO_DEEP = f"tables and lists are nested more than {MAX_NESTING} deep. Check the brackets."
+_LONG_KEY = re.compile(
+    rf"""(?m)(?:^|[{{,])[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{MAX_NESTING}}}"""
+)
+_SLIPS = (
+    (r"[“”„‘’]", 'use straight quotes, as in "snow".'),
+    (r"[\u3000\u00a0\uff01-\uff5e]", "replace the full-width or fixed-width characters with plain ones."),
+    (r"""[=:]\s*-?\d+,\d""", "write numbers with a decimal point, not a comma."),
+    (r'"[^"]*\\', "write paths with / instead of a backslash."),
+    (r"=\s*(True|False|TRUE|FALSE)", "write true and false in lower case."),
+    (r"=\s*-?\.\d", "write a digit before the decimal point, as in 0.5."),
+    (r"=\s*-?[\d.]+ *[a-df-zA-DF-Z°%]", 'put a quantity with a unit in quotes, as in "0.6 kPa".'),
+    (r"""^[^="']*[^\x00-\x7f]""", 'put a name with letters outside A to Z in quotes, as in [membrane."屋根"].'),
+    (r"=\s*(?!true|false)[^\W\d]", 'put text in quotes, as in kind = "snow".'),
+)
 
 
 def example_paths() -> dict[str, Path]:
@@ -34,18 +54,44 @@ def read_source(source: Source) -> tuple[dict[str, Any], Path | None]:
         raise ModelError(f"A model is a path or a dict, not {type(source).__name__}.")
     name = os.fspath(source)
     path = example_path(name.removeprefix(EXAMPLE_PREFIX)) if name.startswith(EXAMPLE_PREFIX) else Path(name)
+    if not os.path.lexists(path):
+        raise ModelError(f"{path}: No such file or directory. Give a model file, or example:NAME.")
+    return read_data(path), path
+
+
+def read_data(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Any TOML or JSON file as a dict, within the limits on size and nesting."""
+    text = read_text(path, MAX_MODEL_BYTES)
+    is_json = Path(path).suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
-        text = path.read_text(encoding="utf-8-sig")
-        data = json.loads(text, object_pairs_hook=_unique) if path.suffix.lower() == ".json" else tomllib.loads(text)
-    except OSError as error:
-        raise ModelError(f"{path}: {error.strerror}. Give a model file, or example:NAME.") from None
-    except UnicodeDecodeError:
-        raise ModelError(f"{path}: this is not UTF-8 text. Save it as UTF-8.") from None
-    except (ValueError, RecursionError) as error:
-        raise ModelError(f"{path}: {error}. A model file is TOML, or JSON if its name ends in .json.") from None
+        if not is_json and _LONG_KEY.search(text):  # tomllib's time grows with the square of a key's depth
+            raise RecursionError
+        data = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
+    except RecursionError:
+        raise ModelError(f"{path}: {_TOO_DEEP}") from None
+    except ValueError as error:
+        raise ModelError(f"{path}: {error}. {_cure(str(error), text, is_json)}") from None
     if not isinstance(data, dict):
-        raise ModelError(f"{path}: a model is a table of keys and values, not a {type(data).__name__}.")
-    return data, path
+        raise ModelError(f"{path}: it should hold a table of keys and values, not a {type(data).__name__}.")
+    try:
+        return _plain(data)
+    except ModelError as error:
+        raise ModelError(f"{path}: {error}") from None
+
+
+def beside(model: Path | None, name: str) -> Path:
+    """A file that a model names: relative to the model file, or for a dict to the working folder."""
+    path = Path(name.replace("\\", "/"))  # models written on Windows should work anywhere
+    return model.parent / path if model else path
+
+
+def _cure(complaint: str, text: str, is_json: bool) -> str:
+    place, lines = re.search(r"line (\d+)", complaint), text.split("\n")
+    line = lines[min(int(place[1]), len(lines)) - 1 if place else -1].strip()[:200]
+    for pattern, cure in _SLIPS:
+        if re.search(pattern, line):
+            return f"In {line[:60]!r}: {cure}"
+    return f"Correct the {'JSON' if is_json else 'TOML'} near {line[:60]!r}."
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -57,9 +103,15 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, depth: int = 0) -> Any:
+    if type(value) in (float, int, str):
+        return value
+    if depth > MAX_NESTING:
+        raise ModelError(_TOO_DEEP)
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [_plain(item, depth + 1) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     return np.asarray(value).tolist() if hasattr(value, "__array__") else value

@@ -1,6 +1,6 @@
 """The [membrane.NAME] and [form_finding] tables."""
 
-from diffmem.model.schema.base import Direction, Groups, Index, Table
+from diffmem.model.schema.base import Direction, ElementSelection, Table
 from diffmem.model.schema.quantities import Angle, PositiveTension, Tension
 
 
@@ -24,7 +24,7 @@ class Strength(Table):
 
 
 class MembraneTable(Table):
-    elements: Groups | list[Index] = "all"
+    elements: ElementSelection = "all"
     material: str | None = None
     stiffness: Stiffness | str | None = None  # a name chooses among the material's
     prestress: Prestress = Prestress()

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
-from diffmem.model.schema.base import Groups, Index, Number, Table
+from diffmem.model.schema.base import ElementSelection, Number, Table
 
 
 def _nodal_row(row: list[float]) -> list[float]:
@@ -16,7 +16,7 @@ def _nodal_row(row: list[float]) -> list[float]:
 class LoadTable(Table):
     kind: Literal["dead", "snow", "pressure", "nodal"]
     value: Number = 1.0
-    elements: Groups | list[Index] | None = None
+    elements: ElementSelection | None = None
     coefficients: list[Number] | dict[str, Number] | None = None
     forces: list[Annotated[list[Number], AfterValidator(_nodal_row)]] | None = None
 

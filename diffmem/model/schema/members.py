@@ -4,12 +4,12 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from diffmem.model.schema.base import Direction, Groups, Index, Number, Positive, Table
+from diffmem.model.schema.base import Direction, LineSelection, NodeSelection, Number, Positive, Table
 from diffmem.model.schema.quantities import Area, Force, Inertia, Modulus
 
 
 class LinesTable(Table):
-    lines: Groups | list[tuple[Index | str, Index | str]]
+    lines: LineSelection
     modulus: Modulus
     area: Area
 
@@ -47,5 +47,5 @@ class BeamTable(LinesTable):
 
 
 class SupportTable(Table):
-    nodes: Groups | list[Index]
+    nodes: NodeSelection
     fix: list[Literal["x", "y", "z", "rx", "ry", "rz"]] = Field(["x", "y", "z"], min_length=1)

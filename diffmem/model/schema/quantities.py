@@ -1,10 +1,11 @@
 """The model's units, and numbers that have a dimension."""
 
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from diffmem.model.schema.base import Number, Positive, Table
+from diffmem.model.schema.base import Coordinate, Table
+from diffmem.text.units import measured
 
 FORCE_UNITS = {
     "kN": 1.0,
@@ -17,14 +18,17 @@ FORCE_UNITS = {
 }
 LENGTH_UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "ft": 0.3048}
 
-Length = Number
-Angle = Number  # degrees
-Force = Number
-Tension = Number  # force per length
-PositiveTension = Positive
-Modulus = Positive  # force per area
-Area = Positive
-Inertia = Positive  # length to the fourth
+Length = Coordinate
+Angle = Annotated[float, measured("°")]
+Force = Annotated[float, measured("{force}")]
+Tension = Annotated[float, measured("{force}/{length}")]
+PositiveTension = Annotated[float, Field(gt=0), measured("{force}/{length}")]
+Pressure = Annotated[float, measured("{force}/{length}²")]
+Modulus = Annotated[float, Field(gt=0), measured("{force}/{length}²")]
+Area = Annotated[float, Field(gt=0), measured("{length}²")]
+Inertia = Annotated[float, Field(gt=0), measured("{length}⁴")]
+Moment = Annotated[float, measured("{force}*{length}")]
+PositiveLength = Annotated[float, Field(gt=0), measured("{length}")]
 
 
 class Units(Table):

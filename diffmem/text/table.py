@@ -1,0 +1,243 @@
+"""Tables of numbers, as spreadsheets and instruments save them. What could be read in two ways is refused."""
+
+import csv
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diffmem.errors import ModelError, listing, suggestion
+from diffmem.notices import warn
+from diffmem.text.decoding import MEGABYTE, read_text
+from diffmem.text.numbers import PLAIN_CHARACTERS, decimal_mark, is_number, to_number
+
+MAX_TABLE_BYTES = 256 * MEGABYTE
+
+_DELIMITERS = ("\t", ";", "|", " ", ",")
+_SAMPLE_ROWS = 200
+_LABEL = re.compile(r"|[^\W\d][^,;|\t]*")
+_WITH_UNIT = re.compile(r"(.*?)[\[(]([^\[\]()]*)[\])]")
+_UNIT_CELL = re.compile(r"|-|[\[(].*[\])]|%|°|deg|rad|s|sec|g|gal|[cm]?m|in|ft|[kM]?N|[kMG]?Pa|\w+/\w+(\^?\d)?")
+_SPOILT_NUMBER = re.compile(r"[-+(]?[.,]?\d[\d.,]*\S{0,3}|[-+]?(nan|inf)|n/?a|#.*[!?]|#n/a", re.IGNORECASE)
+_COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?]|#+(\W|$))|//)")  # not a spreadsheet's #N/A, #DIV/0! or ####
+
+
+@dataclass(frozen=True, eq=False)
+class NumberTable:
+    path: Path
+    values: NDArray[np.float64]  # (rows, columns), all finite
+    names: tuple[str, ...]  # one for each column; empty if the table has no header
+    units: tuple[str, ...]  # one for each column, as in "warp [kN/m]"; "" where none is given
+    lines: tuple[int, ...]  # the line of the file that each row stands on, from 1
+    preamble: tuple[str, ...]  # the titles and comments above the numbers
+
+    def find(self, *names: str) -> int | None:
+        """The column with the first of these names that is there, in any letter case."""
+        for name in names:
+            same = [index for index, own in enumerate(self.names) if _folded(own) == _folded(name)]
+            if len(same) > 1:
+                same = [index for index in same if self.names[index] == name] or same
+            if len(same) > 1:
+                raise ModelError(f"{self.path}: {len(same)} columns are named {name!r}. Rename or remove one.")
+            if same:
+                return same[0]
+        return None
+
+    def column(self, key: str | int, unit: str | None = None) -> NDArray[np.float64]:
+        """By name or position. With `unit`, a column whose header gives another unit is converted."""
+        index = self.find(key) if isinstance(key, str) else key
+        if index is None:
+            cure = suggestion(key, self.names) if self.names else "Add a first row that names the columns."
+            raise ModelError(f"{self.path}: there is no column {key!r}. {cure}")
+        if index >= self.values.shape[1]:
+            raise ModelError(f"{self.path}: it has {self.values.shape[1]} columns of numbers, and needs {index + 1}.")
+        if unit is None or not self.units[index]:
+            return self.values[:, index]
+        from diffmem.text.units import conversion
+
+        try:
+            return self.values[:, index] * conversion(self.units[index], unit)
+        except ModelError as error:
+            raise ModelError(f"{self.path}: column {self.names[index]!r}: {error}") from None
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def read_table(path: str | os.PathLike[str]) -> NumberTable:
+    """Columns of numbers, named or not, between commas, semicolons, tabs, bars or spaces."""
+    text = read_text(path, MAX_TABLE_BYTES)
+    try:
+        return _parse(text, Path(path))
+    except (ModelError, csv.Error) as error:
+        raise ModelError(f"{path}: {error}") from None
+
+
+def _parse(text: str, path: Path) -> NumberTable:
+    written = text.split("\n")
+    plain = written if text.isascii() else text.translate(PLAIN_CHARACTERS).split("\n")
+    lines = [(number, line) for number, line in enumerate(plain, 1) if line.strip(' \t,;|"')]
+    comments = {number: line.lstrip("#/ ") for number, line in lines if _COMMENT.match(line.lstrip())}
+    lines = [(number, line) for number, line in lines if number not in comments and not line.startswith("sep=")]
+    delimiter = _delimiter(lines)
+    rows = [_Row(number, _split(line, delimiter)) for number, line in lines]
+    start = _first_data_row(rows)
+    above, data = rows[:start], rows[start:]
+    if not above and (comment := comments.get(data[0].line - 1)):  # numpy.savetxt puts its header in a comment
+        cells = _split(comment, delimiter)
+        if len(cells) == len(data[0].cells) and not any(map(is_number, cells)) and delimiter != " ":
+            above = [_Row(data[0].line - 1, cells)]
+    if delimiter == "," and _commas_are_decimal(above, data):
+        data = [_Row(row.line, [",".join(row.cells)]) for row in data]
+    names, units = _header(above, data, delimiter)
+    kept = _number_columns(data, names)
+    cells = [row.cells[column] for row in data for column in kept]
+    places = ((data[index // len(kept)].line, cell) for index, cell in enumerate(cells))
+    mark = decimal_mark(places, point_is_usual=delimiter != ";")
+    values = np.array([to_number(cell, mark) for cell in cells]).reshape(len(data), -1)
+    if len(huge := np.flatnonzero(~np.isfinite(values).all(axis=1))):
+        raise ModelError(f"line {data[huge[0]].line}: a number is too large. Correct it.")
+    return NumberTable(
+        path,
+        values,
+        tuple(names[column] for column in kept) if names else (),
+        tuple(units[column] if names else "" for column in kept),
+        tuple(row.line for row in data),
+        tuple(line for line in written[: data[0].line - 1] if line.strip()),
+    )
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " " and '"' not in line:
+        return line.split()
+    if '"' in line:
+        parts = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+    else:
+        parts = line.split(delimiter)
+    cells = [part.strip() for part in parts]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _delimiter(lines: Sequence[tuple[int, str]]) -> str:
+    """The one that leaves most of the last rows as numbers and labels; of equals, the first that splits them."""
+    sample = [line for _, line in lines[-_SAMPLE_ROWS:]]
+
+    def merit(delimiter: str) -> tuple[int, int, bool]:
+        rows = [row for line in sample if any(map(is_number, row := _split(line, delimiter)))]
+        if delimiter == " ":  # a title such as "Run 2" is no reason to split at spaces
+            rows = [row for row in rows if is_number(row[0])]
+        # Split at its spaces, "1, 2" leaves "1,".
+        clean = sum(all(_LABEL.fullmatch(c) or (is_number(c) and c == c.strip(",")) for c in row) for row in rows)
+        return clean, len(rows), any(sum(map(is_number, row)) > 1 for row in rows)
+
+    return max(_DELIMITERS, key=merit)
+
+
+def _first_data_row(rows: Sequence[_Row]) -> int:
+    """Rows with numbers are data, except titles that are mostly words and unlike the rows below."""
+    numeric = [index for index, row in enumerate(rows[: 5 * _SAMPLE_ROWS]) if any(map(is_number, row.cells))]
+    if not numeric:
+        raise ModelError("no numbers were found. Give columns of numbers between commas, semicolons, tabs or spaces.")
+    width = Counter(len(rows[index].cells) for index in reversed(numeric)).most_common(1)[0][0]
+    for index in numeric:
+        cells = [cell for cell in rows[index].cells if cell]
+        before_header = index + 1 < len(rows) and index + 1 not in numeric and index != numeric[-1]
+        titled = not is_number(cells[0]) and (len(rows[index].cells) != width or before_header)
+        if not titled or _SPOILT_NUMBER.fullmatch(cells[0]):
+            # A spoilt first row must be refused as data, not taken for the header.
+            spoilt = index > 0 and all(_SPOILT_NUMBER.fullmatch(cell) for cell in rows[index - 1].cells)
+            return index - spoilt
+    return numeric[0]
+
+
+def _commas_are_decimal(above: Sequence[_Row], data: Sequence[_Row]) -> bool:
+    """One column saved with decimal commas looks like two columns of whole numbers."""
+    if (above and len(above[-1].cells) > 1) or not all(
+        re.fullmatch(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?", ",".join(row.cells)) for row in data
+    ):
+        return False
+    pairs = [row for row in data if len(row.cells) == 2]
+    if len(pairs) < len(data) or any(row.cells[0] == "-0" or re.match(r"0\d", row.cells[1]) for row in pairs):
+        return True
+    example = ",".join(pairs[0].cells)
+    if not above:
+        raise ModelError(
+            f"line {pairs[0].line}: {example} may be one number with a decimal comma, or two numbers. "
+            "Add a first row that names the columns."
+        )
+    warn(f"{example} under the one heading {above[-1].cells[0]!r} was read as one number with a decimal comma.")
+    return True
+
+
+def _header(above: Sequence[_Row], data: Sequence[_Row], delimiter: str) -> tuple[list[str], list[str]]:
+    width = max(len(row.cells) for row in data)
+    rows = [_joined_units(row.cells) if delimiter == " " else row.cells for row in above]
+    below = None
+    if len(rows) > 1 and len(rows[-2]) >= width and all(_UNIT_CELL.fullmatch(cell) for cell in rows[-1]):
+        below = rows.pop()
+    if not rows or len(rows[-1]) != width:
+        if rows and len(rows[-1]) > 1 and delimiter != " " and (width > 1 or delimiter != "\t"):
+            raise ModelError(
+                f"line {above[len(rows) - 1].line} names {len(rows[-1])} columns, but the rows below have {width}. "
+                "Name each column once; with decimal commas, put semicolons between columns."
+            )
+        return [], []
+    found = [_WITH_UNIT.fullmatch(cell) for cell in rows[-1]]
+    names = [match[1].strip() if match else cell for match, cell in zip(found, rows[-1], strict=True)]
+    units = [match[2] if match else "" for match in found]
+    for column, cell in enumerate((below or [])[:width]):
+        units[column] = cell.strip("[]()") or units[column]
+    return names, ["" if unit.strip() == "-" else unit.strip() for unit in units]
+
+
+def _joined_units(cells: Sequence[str]) -> list[str]:
+    """Between spaces, "time [s]" is one heading."""
+    joined: list[str] = []
+    for cell in cells:
+        if joined and cell.startswith(("[", "(")) and not _WITH_UNIT.fullmatch(joined[-1]):
+            joined[-1] += cell
+        else:
+            joined.append(cell)
+    return joined
+
+
+def _number_columns(data: Sequence[_Row], names: Sequence[str]) -> list[int]:
+    """Leaves out empty columns, and named columns of labels. Every other cell must be a number."""
+    width = max(len(row.cells) for row in data)
+    usual = Counter(len(row.cells) for row in data).most_common(1)[0][0]
+    for row in data:
+        if len(row.cells) != usual:
+            raise ModelError(
+                f"line {row.line} has {len(row.cells)} values ({listing(map(repr, row.cells), 3)[:60]}), "
+                f"and other rows have {usual}. Complete the row or remove it."
+            )
+    kept = []
+    for column in range(width):
+        cells = [row.cells[column] for row in data]
+        name = names[column] if names else ""
+        if not name and not any(cells):
+            continue
+        if name and all(cell[:1].isalpha() and not _SPOILT_NUMBER.fullmatch(cell) for cell in cells):
+            warn(f"The column {name!r} holds text, and was left out.")
+            continue
+        for row, cell in zip(data, cells, strict=True):
+            if not is_number(cell):
+                fault = f"{cell[:40]!r} is not a number" if cell else "the cell is empty"
+                raise ModelError(f"line {row.line}, column {name or column + 1}: {fault}. Correct or remove the row.")
+        kept.append(column)
+    return kept
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold().strip())
