@@ -19,6 +19,7 @@ VERBS = [
     "solve",
     "sensitivity",
     "assess",
+    "reliability",
 ]
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

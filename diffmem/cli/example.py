@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 from diffmem.cli.options import AsJson
+from diffmem.cli.problems import problem_examples
 from diffmem.cli.terminal import say, table
-from diffmem.errors import ModelError
+from diffmem.errors import ModelError, suggestion
 from diffmem.files import write_text
 
 
@@ -19,16 +20,20 @@ def example(
     as_json: AsJson = False,
 ) -> None:
     """List the examples, or copy one to edit."""
-    from diffmem.model.source import EXAMPLE_PREFIX, example_path, example_paths
+    from diffmem.model.source import EXAMPLE_PREFIX, example_paths
 
+    paths = example_paths() | problem_examples()
     if name is None:
-        titles = {key: tomllib.loads(path.read_text("utf-8")).get("title", "") for key, path in example_paths().items()}
+        titles = {key: tomllib.loads(path.read_text("utf-8")).get("title", "") for key, path in paths.items()}
         if as_json:
             print(json.dumps(titles))
         else:
             table(["example", "what it is"], titles.items(), text_columns=2)
         return
-    source = example_path(name.removeprefix(EXAMPLE_PREFIX))
+    name = name.removeprefix(EXAMPLE_PREFIX)
+    if name not in paths:
+        raise ModelError(f"There is no example {name!r}. {suggestion(name, paths)}")
+    source = paths[name]
     target = out / source.name if out and out.is_dir() else out or Path(source.name)
     if target.exists():
         raise ModelError(f"{target}: this file exists already. Choose another name with --out.")
