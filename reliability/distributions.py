@@ -1,6 +1,5 @@
-"""Random variables, each given by its mean and its standard deviation."""
+"""What all random variables share, and those made from another: its truncation and its maximum."""
 
-import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
@@ -8,53 +7,54 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 
 from reliability.errors import InvalidProblem, checked_number, is_traced
-from reliability.special import gumbel_from_normal, normal_cdf, normal_from_gumbel, weibull_exponent
+from reliability.special import gumbel_from_normal, normal_cdf, normal_from_gumbel, normal_from_tails
+
+# The trapezoidal rule is exact to rounding for smooth functions against the normal density.
+NORMAL_NODES = np.linspace(-24, 24, 481)
+NORMAL_WEIGHTS = np.exp(-(NORMAL_NODES**2) / 2) / np.exp(-(NORMAL_NODES**2) / 2).sum()
 
 
 class Distribution(ABC):
-    """A random variable: give `mean` with either `std` or `cov` (std = cov * |mean|).
+    """A random variable; a pytree.
 
-    It is a pytree with the leaves mean and std. Impossible moments raise `InvalidProblem`; under a
-    JAX transform, where they cannot be looked at, they make every result NaN.
+    Impossible parameters raise `InvalidProblem`. Under a JAX transform, where they cannot be looked at,
+    they make every result NaN.
     """
 
     mean: Any
     std: Any
-    _positive: ClassVar[bool] = False
+    _fields: ClassVar[tuple[str, ...]] = ("mean", "std")
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(
-            cls, lambda self: ((self.mean, self.std), None), lambda _, leaves: cls._unchecked(*leaves)
+            cls, lambda self: ([getattr(self, name) for name in cls._fields], None), cls._unchecked
         )
 
-    def __init__(self, *, mean: ArrayLike, std: ArrayLike | None = None, cov: ArrayLike | None = None) -> None:
-        family = type(self).__name__
-        if (std is None) == (cov is None):
-            raise InvalidProblem(f"{family}: give either std or cov, and not both.")
-        self.mean = checked_number(mean, f"{family}: mean", positive=self._positive)
-        if cov is None:
-            self.std = checked_number(std, f"{family}: std", positive=True)
-        elif not is_traced(self.mean) and np.any(self.mean == 0):
-            raise InvalidProblem(f"{family}: cov says nothing when the mean is 0. Give std instead.")
-        else:
-            self.std = checked_number(cov, f"{family}: cov", positive=True) * abs(self.mean)
-        if is_traced(self.mean, self.std):
-            possible = (self.std > 0) & ((self.mean > 0) | (not self._positive))
-            self.std = self.std * jnp.where(possible, 1.0, jnp.nan)
-
     @classmethod
-    def _unchecked(cls, mean: Any, std: Any) -> Self:
-        # JAX rebuilds pytrees from leaves that are not moments, such as gradients and axis numbers.
+    def _unchecked(cls, _: None, values: Any) -> Self:
+        # JAX rebuilds pytrees from leaves that are not parameters, such as gradients and axis numbers.
         self = object.__new__(cls)
-        self.mean, self.std = mean, std
+        vars(self).update(zip(cls._fields, values, strict=True))
         return self
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}(mean={self.mean}, std={self.std})"
+        return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)}' for name in self._fields)})"
+
+    @property
+    def root(self) -> "Distribution":
+        """The variable before any truncation or maximum. Derivatives of beta are by its mean and std."""
+        return self
+
+    def truncated(self, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> "Distribution":
+        """This variable, given that it lies between the bounds."""
+        return Truncated(self, lower, upper)
+
+    def maximum(self, years: ArrayLike) -> "Distribution":
+        """The largest of `years` independent values: from a yearly maximum, that of a service life."""
+        return Maximum(self, years)
 
     def from_standard(self, u: ArrayLike) -> Array:
         """The value that has the same probability as the standard normal value u."""
@@ -89,67 +89,96 @@ def _to_standard(distribution: Distribution, x: Array) -> Array:
     return distribution._standard(x)
 
 
-def _log_or_minus_infinity(x: Array) -> Array:
-    return jnp.log(jnp.where(x <= 0, 0.0, x))
+class _Derived(Distribution):
+    """A variable made from `parent`. Its mean and std are its own, by quadrature."""
+
+    parent: Distribution
+
+    def _adopt(self, parent: Distribution) -> None:
+        if not isinstance(parent, Distribution):
+            raise InvalidProblem(f"{type(self).__name__}: {parent!r} is not a distribution.")
+        self.parent = parent
+
+    @property
+    def root(self) -> Distribution:
+        return self.parent.root
+
+    @property
+    def mean(self) -> Array:  # type: ignore[override]
+        return _moments(self)[0]
+
+    @property
+    def std(self) -> Array:  # type: ignore[override]
+        return _moments(self)[1]
 
 
-class Normal(Distribution):
-    """The normal distribution."""
+@jax.jit
+def _moments(distribution: Distribution) -> tuple[Array, Array]:
+    values = jax.vmap(distribution._physical, out_axes=-1)(jnp.asarray(NORMAL_NODES))
+    mean = values @ NORMAL_WEIGHTS
+    return mean, jnp.sqrt((values - mean[..., None]) ** 2 @ NORMAL_WEIGHTS)
+
+
+class Truncated(_Derived):
+    """`parent`, given that it lies between `lower` and `upper`. Either bound may be left out."""
+
+    _fields = ("parent", "lower", "upper")
+
+    def __init__(self, parent: Distribution, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> None:
+        self._adopt(parent)
+        self.lower, self.upper = _bound(lower, -np.inf, "lower"), _bound(upper, np.inf, "upper")
+        mass = _mass(self)
+        if not is_traced(mass) and not np.all(np.asarray(mass) > 1e-100):
+            raise InvalidProblem(f"{parent} has no probability from {self.lower} up to {self.upper}. Move the bounds.")
+
+    def _ends(self) -> tuple[Array, Array]:
+        """The bounds in the parent's standard space. One outside its support must not spoil the derivatives."""
+        median = self.parent._physical(jnp.zeros(()))
+        bounds = jnp.stack(jnp.broadcast_arrays(self.lower, self.upper, median)[:2])
+        ends = jax.lax.stop_gradient(self.parent._standard(bounds))
+        inside = jnp.isfinite(ends)
+        low, high = jnp.where(inside, self.parent._standard(jnp.where(inside, bounds, median)), ends).clip(-40, 40)
+        return jnp.where(low < high, low, jnp.nan), high
 
     def _physical(self, u: Array) -> Array:
-        return self.mean + self.std * u
+        low, high = self._ends()
+        p, q = normal_cdf(u), normal_cdf(-u)
+        z = normal_from_tails(normal_cdf(low) * q + normal_cdf(high) * p, normal_cdf(-low) * q + normal_cdf(-high) * p)
+        x = self.parent._physical(z)
+        return x + jax.lax.stop_gradient(jnp.clip(x, self.lower, self.upper) - x)  # rounding only
 
     def _standard(self, x: Array) -> Array:
-        return (x - self.mean) / self.std
+        low, high = self._ends()
+        z, mass = jnp.clip(self.parent._standard(x), low, high), _between(low, high)
+        return normal_from_tails(_between(low, z) / mass, _between(z, high) / mass)
 
 
-class Lognormal(Distribution):
-    """The lognormal distribution with lower bound 0. The moments are those of X, not of log X."""
+def _bound(value: Any, absent: float, name: str) -> Any:
+    if value is None or (isinstance(value, float) and value == absent):
+        return absent
+    return checked_number(value, f"Truncated: {name}")
 
-    _positive = True
 
-    def _log_std(self) -> Array:
-        return jnp.sqrt(jnp.log1p((self.std / self.mean) ** 2))
+def _between(low: Array, high: Array) -> Array:
+    return jnp.where(low > 0, normal_cdf(-low) - normal_cdf(-high), normal_cdf(high) - normal_cdf(low))
+
+
+@jax.jit
+def _mass(distribution: Truncated) -> Array:
+    return _between(*distribution._ends())
+
+
+class Maximum(_Derived):
+    """The largest of `years` independent values of `parent`. `years` need not be whole."""
+
+    _fields = ("parent", "years")
+
+    def __init__(self, parent: Distribution, years: ArrayLike) -> None:
+        self._adopt(parent)
+        self.years = checked_number(years, "years", positive=True)
 
     def _physical(self, u: Array) -> Array:
-        sigma = self._log_std()
-        return self.mean * jnp.exp(sigma * (u - sigma / 2))
+        return self.parent._physical(normal_from_gumbel(gumbel_from_normal(u) + jnp.log(self.years)))
 
     def _standard(self, x: Array) -> Array:
-        sigma = self._log_std()
-        return _log_or_minus_infinity(x / self.mean) / sigma + sigma / 2
-
-
-class Gumbel(Distribution):
-    """The type I distribution of largest values, as for yearly maxima of snow and wind."""
-
-    def _scale(self) -> Array:
-        return self.std * (math.sqrt(6) / math.pi)
-
-    def _physical(self, u: Array) -> Array:
-        return self.mean + self._scale() * (gumbel_from_normal(u) - np.euler_gamma)
-
-    def _standard(self, x: Array) -> Array:
-        return normal_from_gumbel((x - self.mean) / self._scale() + np.euler_gamma)
-
-
-class Weibull(Distribution):
-    """The two-parameter Weibull distribution of smallest values with lower bound 0, as for strengths."""
-
-    _positive = True
-
-    def _physical(self, u: Array) -> Array:
-        exponent = weibull_exponent(self.std / self.mean)
-        return self.mean * jnp.exp(-exponent * gumbel_from_normal(-u) - gammaln(1 + exponent))
-
-    def _standard(self, x: Array) -> Array:
-        exponent = weibull_exponent(self.std / self.mean)
-        return -normal_from_gumbel(-(_log_or_minus_infinity(x / self.mean) + gammaln(1 + exponent)) / exponent)
-
-
-DISTRIBUTIONS: dict[str, type[Distribution]] = {
-    "normal": Normal,
-    "lognormal": Lognormal,
-    "gumbel": Gumbel,
-    "weibull": Weibull,
-}
+        return normal_from_gumbel(gumbel_from_normal(self.parent._standard(x)) - jnp.log(self.years))

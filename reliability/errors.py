@@ -1,5 +1,6 @@
-"""What the package raises, and the check of numbers that may be traced."""
+"""What the package raises, and the checks of its input."""
 
+from collections.abc import Collection
 from typing import Any
 
 import jax
@@ -33,3 +34,32 @@ def checked_number(value: Any, name: str, *, positive: bool = False) -> Any:
     if positive and not np.all(array > 0):
         raise InvalidProblem(f"{name} must be greater than 0, not {value}.")
     return float(array) if array.ndim == 0 else array.astype(float)
+
+
+def checked_count(value: Any, name: str, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InvalidProblem(f"{name} must be a whole number, at least {least}, not {value!r}.")
+    return int(value)
+
+
+def checked_choice(value: Any, choices: Collection[str], name: str) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InvalidProblem(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def checked_correlation(value: Any, size: int) -> Any:
+    """A symmetric matrix with ones on its diagonal and nothing beyond -1 or 1. Of a traced one, only the shape."""
+    matrix = jax.numpy.asarray(value, float) if is_traced(value) else checked_number(value, "Each correlation")
+    if np.shape(matrix) != (size, size):
+        raise InvalidProblem(f"correlation must be a {size} by {size} matrix, not of shape {np.shape(matrix)}.")
+    if is_traced(matrix):
+        return matrix
+    for wrong, rule in (
+        (np.abs(matrix - matrix.T) > 1e-9, "be symmetric"),
+        (np.diag(np.abs(np.diag(matrix) - 1) > 1e-9), "have ones on its diagonal"),
+        (np.abs(matrix) > 1 + 1e-9, "lie between -1 and 1"),
+    ):
+        if wrong.any():
+            i, j = np.argwhere(wrong)[0]
+            raise InvalidProblem(f"correlation must {rule}, but entry [{i}][{j}] is {matrix[i, j]:g}.")
+    return matrix

@@ -1,14 +1,20 @@
 """Special functions behind the distributions, written to keep their accuracy far into both tails."""
 
 import math
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.special
 from jax import Array
-from jax.scipy.special import erfc, gammaln, ndtri
+from jax.custom_derivatives import SymbolicZero
+from jax.scipy.special import digamma, erfc, gammaln, ndtri
 from jax.typing import ArrayLike
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
 
 _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 _UNDERFLOW = 37.0  # Phi(-u) leaves the range of float64 soon after this
@@ -48,34 +54,78 @@ def _gumbel_from_normal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tu
 def normal_from_gumbel(z: Array) -> Array:
     """The inverse of `gumbel_from_normal`, through whichever tail is the smaller."""
     log_cdf = -jnp.exp(-z)
-    upper = log_cdf > -math.log(2)
-    u = ndtri(jnp.where(upper, -jnp.expm1(log_cdf), jnp.exp(log_cdf)))
+    return normal_from_tails(jnp.exp(log_cdf), -jnp.expm1(log_cdf))
+
+
+def normal_from_tails(below: Array, above: Array) -> Array:
+    """The u with Phi(u) = below and Phi(-u) = above, through whichever is the smaller."""
+    upper = above < below
+    u = ndtri(jnp.where(upper, above, below))
     return jnp.where(upper, -u, u)
 
 
-@jax.custom_jvp
-def weibull_exponent(cov: Array) -> Array:
-    """1 / shape of the Weibull distribution with this coefficient of variation."""
+def inverse_mills(u: Any) -> Floats:
+    """phi(u) / Phi(-u), which is also the mean of a standard normal variable above u. In NumPy."""
+    return math.sqrt(2 / math.pi) / scipy.special.erfcx(u / math.sqrt(2))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(1,))
+def power_exponent(cov: Array, sign: int) -> Array:
+    """The t for which E**t, E standard exponential, has this cov: 1 / shape of Weibull, or -1 / shape of Frechet."""
     target = jnp.log1p(cov * cov)
 
-    def newton(_: int, t: Array) -> Array:
-        value, slope = jax.jvp(_weibull_spread, (t,), (jnp.ones_like(t),))
-        return t * (target / value) ** (value / (t * slope))
+    def exponent(s: Array) -> Array:
+        return s if sign > 0 else jnp.expm1(-2 * s) / 2  # keeps t above -1/2, where the variance ends
 
-    # In logarithms the spread is concave with a slope between 1 and 2, so Newton needs five steps at most.
-    return jax.lax.fori_loop(0, 6, newton, jnp.sqrt(target / _SERIES[-1]))
+    def newton(_: int, s: Array) -> Array:
+        value, slope = jax.jvp(lambda s: power_spread(exponent(s)), (s,), (jnp.ones_like(s),))
+        return s * (target / value) ** (value / (s * slope))
+
+    # In logarithms the spread has a slope between 1 and 2, so Newton needs five steps at most.
+    return exponent(jax.lax.fori_loop(0, 6, newton, jnp.sqrt(target / _SERIES[-1])))
 
 
-@weibull_exponent.defjvp
-def _weibull_exponent_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+@power_exponent.defjvp
+def _power_exponent_jvp(sign: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     (cov,), (dcov,) = primals, tangents
-    t = weibull_exponent(cov)
-    _, slope = jax.jvp(_weibull_spread, (t,), (jnp.ones_like(t),))
+    t = power_exponent(cov, sign)
+    _, slope = jax.jvp(power_spread, (t,), (jnp.ones_like(t),))
     return t, 2 * cov / (1 + cov * cov) / slope * dcov
 
 
-def _weibull_spread(t: Array) -> Array:
-    """log(1 + cov^2) of the Weibull distribution with shape 1 / t."""
-    small = t < _SERIES_RANGE  # where the two log-gammas cancel
+def power_spread(t: Array) -> Array:
+    """log(1 + cov^2) of E**t."""
+    small = jnp.abs(t) < _SERIES_RANGE  # where the two log-gammas cancel
     series = t * t * jnp.polyval(jnp.asarray(_SERIES), jnp.where(small, t, 0.0))
     return jnp.where(small, series, gammaln(1 + 2 * t) - 2 * gammaln(1 + t))
+
+
+@jax.custom_jvp
+def log_gamma_from_normal(shape: Array, u: Array) -> Array:
+    """The logarithm of the gamma variate of scale 1 with the same probability as u. JAX has no such inverse."""
+    result = jax.ShapeDtypeStruct(u.shape, u.dtype)
+    return jax.pure_callback(_log_gamma_quantile, result, shape, u, vmap_method="broadcast_all")
+
+
+def _log_gamma_quantile(shape: Any, u: Any) -> Floats:
+    shape, u = np.asarray(shape), np.asarray(u)
+    tail = np.maximum(scipy.special.ndtr(-np.abs(u)), 1e-307)
+    x = np.where(u > 0, scipy.special.gammainccinv(shape, tail), scipy.special.gammaincinv(shape, tail))
+    with np.errstate(all="ignore"):
+        near_zero = (scipy.special.log_ndtr(u) + scipy.special.gammaln(shape + 1)) / shape
+        return np.where(near_zero < -40, near_zero, np.log(x))
+
+
+@partial(log_gamma_from_normal.defjvp, symbolic_zeros=True)
+def _log_gamma_from_normal_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
+    (shape, u), (dshape, du) = primals, tangents
+    y = log_gamma_from_normal(shape, u)
+    x = jnp.exp(y)
+    log_density = shape * y - x - gammaln(shape)
+    dy = jnp.zeros_like(y)
+    if not isinstance(du, SymbolicZero):
+        dy += jnp.exp(-0.5 * u * u - _LOG_SQRT_2PI - log_density) * du
+    if not isinstance(dshape, SymbolicZero):
+        by_shape = -jax.lax.igamma_grad_a(shape, x) * jnp.exp(-log_density)
+        dy += jnp.where(y < -40, (digamma(shape + 1) - y) / shape, by_shape) * dshape
+    return y, dy

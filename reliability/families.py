@@ -1,0 +1,266 @@
+"""The eight families of random variables, each given by its moments or by its native parameters."""
+
+import math
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import gammainc, gammaincc, gammaln, ndtri
+from jax.typing import ArrayLike
+
+from reliability.distributions import Distribution
+from reliability.errors import InvalidProblem, checked_number, is_traced
+from reliability.special import (
+    gumbel_from_normal,
+    log_gamma_from_normal,
+    normal_cdf,
+    normal_from_gumbel,
+    normal_from_tails,
+    power_exponent,
+    power_spread,
+)
+
+_GUMBEL_STD = math.pi / math.sqrt(6)
+_SIGNED = ("location", "log_mean", "lower", "upper")  # all other native parameters are positive
+
+
+class Family(Distribution):
+    """Give `mean` with either `std` or `cov` (std = cov * |mean|), or else the parameters named in `native`.
+
+    Either way, the leaves of the pytree are mean and std.
+    """
+
+    native: ClassVar[tuple[str, ...]]
+    _defaults: ClassVar[dict[str, float]] = {}
+    _positive: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        *,
+        mean: ArrayLike | None = None,
+        std: ArrayLike | None = None,
+        cov: ArrayLike | None = None,
+        **native: Any,
+    ) -> None:
+        family = type(self).__name__
+        if native or mean is None:
+            native = self._defaults | native
+            if set(native) != set(self.native) or any(moment is not None for moment in (mean, std, cov)):
+                raise InvalidProblem(f"{family}: give mean with std or cov, or else {' and '.join(self.native)}.")
+            values = [
+                checked_number(native[key], f"{family}: {key}", positive=key not in _SIGNED) for key in self.native
+            ]
+            mean, std = self._moments(*values)
+            for key, value in zip(self.native, values, strict=True):
+                if is_traced(value) and key not in _SIGNED:
+                    std = std * jnp.where(value > 0, 1.0, jnp.nan)
+        if (std is None) == (cov is None):
+            raise InvalidProblem(f"{family}: give either std or cov, and not both.")
+        self.mean = checked_number(mean, f"{family}: mean", positive=self._positive)
+        if cov is None:
+            self.std = checked_number(std, f"{family}: std", positive=True)
+        elif not is_traced(self.mean) and np.any(self.mean == 0):
+            raise InvalidProblem(f"{family}: cov says nothing when the mean is 0. Give std instead.")
+        else:
+            self.std = checked_number(cov, f"{family}: cov", positive=True) * abs(self.mean)
+        if is_traced(self.mean, self.std):
+            possible = (self.std > 0) & ((self.mean > 0) | (not self._positive))
+            self.std = self.std * jnp.where(possible, 1.0, jnp.nan)
+
+    @classmethod
+    def from_return_value(
+        cls, value: ArrayLike, *, period: ArrayLike, cov: ArrayLike, years: Any = None
+    ) -> Distribution:
+        """The yearly maximum with this `cov` that exceeds `value` with probability 1 / `period`.
+
+        With `years`, the maximum over that many years.
+        """
+        value, period = checked_number(value, "The return value", positive=True), checked_number(period, "period")
+        if not is_traced(period) and np.any(period <= 1):
+            raise InvalidProblem(f"The return period must be more than 1 year, not {period}.")
+        yearly = cls(mean=value / cls(mean=1.0, cov=cov).from_standard(-ndtri(1 / period)), cov=cov)
+        if not is_traced(yearly) and np.any(yearly.mean <= 0):
+            raise InvalidProblem(f"With cov {cov}, the value of period {period} is not positive. Give a longer period.")
+        return yearly if years is None else yearly.maximum(years)
+
+    @staticmethod
+    @abstractmethod
+    def _moments(first: Any, second: Any, /) -> tuple[Any, Any]:
+        """The mean and std, from the native parameters."""
+
+
+def _log_or_minus_infinity(x: Array) -> Array:
+    return jnp.log(jnp.where(x <= 0, 0.0, x))
+
+
+class Normal(Family):
+    """The normal distribution."""
+
+    native = ("location", "scale")
+
+    @staticmethod
+    def _moments(location: Any, scale: Any, /) -> tuple[Any, Any]:
+        return location, scale
+
+    def _physical(self, u: Array) -> Array:
+        return self.mean + self.std * u
+
+    def _standard(self, x: Array) -> Array:
+        return (x - self.mean) / self.std
+
+
+class Lognormal(Family):
+    """The lognormal distribution with lower bound 0. mean and std are those of X; log_mean and log_std of log X."""
+
+    native = ("log_mean", "log_std")
+    _positive = True
+
+    @staticmethod
+    def _moments(log_mean: Any, log_std: Any, /) -> tuple[Any, Any]:
+        mean = jnp.exp(log_mean + log_std**2 / 2)
+        return mean, mean * jnp.sqrt(jnp.expm1(log_std**2))
+
+    def _log_std(self) -> Array:
+        return jnp.sqrt(jnp.log1p((self.std / self.mean) ** 2))
+
+    def _physical(self, u: Array) -> Array:
+        sigma = self._log_std()
+        return self.mean * jnp.exp(sigma * (u - sigma / 2))
+
+    def _standard(self, x: Array) -> Array:
+        sigma = self._log_std()
+        return _log_or_minus_infinity(x / self.mean) / sigma + sigma / 2
+
+
+class Gumbel(Family):
+    """The type I distribution of largest values, as for yearly maxima of snow and wind."""
+
+    native = ("location", "scale")
+
+    @staticmethod
+    def _moments(location: Any, scale: Any, /) -> tuple[Any, Any]:
+        return location + np.euler_gamma * scale, scale * _GUMBEL_STD
+
+    def maximum(self, years: ArrayLike) -> "Gumbel":
+        shift = jnp.log(checked_number(years, "years", positive=True)) * self.std / _GUMBEL_STD
+        return Gumbel(mean=self.mean + shift, std=self.std)
+
+    def _physical(self, u: Array) -> Array:
+        return self.mean + self.std / _GUMBEL_STD * (gumbel_from_normal(u) - np.euler_gamma)
+
+    def _standard(self, x: Array) -> Array:
+        return normal_from_gumbel((x - self.mean) / self.std * _GUMBEL_STD + np.euler_gamma)
+
+
+class _PowerOfExponential(Family):
+    """scale * E**(sign / shape), with E standard exponential."""
+
+    native = ("scale", "shape")
+    _positive = True
+    _sign: ClassVar[int]
+
+    def _physical(self, u: Array) -> Array:
+        exponent = power_exponent(self.std / self.mean, self._sign)
+        return self.mean * jnp.exp(-exponent * gumbel_from_normal(-self._sign * u) - gammaln(1 + exponent))
+
+    def _standard(self, x: Array) -> Array:
+        exponent = power_exponent(self.std / self.mean, self._sign)
+        reduced = -(_log_or_minus_infinity(x / self.mean) + gammaln(1 + exponent)) / exponent
+        return -self._sign * normal_from_gumbel(reduced)
+
+
+def _power_moments(scale: Any, exponent: Any) -> tuple[Array, Array]:
+    mean = scale * jnp.exp(gammaln(1 + exponent))
+    return mean, mean * jnp.sqrt(jnp.expm1(power_spread(exponent))) * jnp.where(exponent > -0.5, 1.0, jnp.nan)
+
+
+class Weibull(_PowerOfExponential):
+    """The two-parameter Weibull distribution of smallest values with lower bound 0, as for strengths."""
+
+    _sign = 1
+
+    @staticmethod
+    def _moments(scale: Any, shape: Any, /) -> tuple[Any, Any]:
+        return _power_moments(scale, 1 / shape)
+
+
+class Frechet(_PowerOfExponential):
+    """The two-parameter type II distribution of largest values with lower bound 0, as for earthquakes."""
+
+    _sign = -1
+
+    @staticmethod
+    def _moments(scale: Any, shape: Any, /) -> tuple[Any, Any]:
+        if not is_traced(shape) and np.any(shape <= 2):
+            raise InvalidProblem(
+                f"Frechet: shape {shape} has no finite std. Give more than 2, or write the variable in the limit "
+                "state as scale * exp(Y / shape), with Y a Gumbel variable of location 0 and scale 1."
+            )
+        return _power_moments(scale, -1 / shape)
+
+
+class Uniform(Family):
+    """The uniform distribution between mean - sqrt(3) std and mean + sqrt(3) std."""
+
+    native = ("lower", "upper")
+
+    @staticmethod
+    def _moments(lower: Any, upper: Any, /) -> tuple[Any, Any]:
+        if not is_traced(lower, upper) and np.any(lower >= upper):
+            raise InvalidProblem(f"Uniform: lower ({lower}) must be less than upper ({upper}).")
+        return (lower + upper) / 2, (upper - lower) / math.sqrt(12)
+
+    def _physical(self, u: Array) -> Array:
+        half = math.sqrt(3) * self.std
+        inward = 2 * half * normal_cdf(jnp.where(u > 0, -u, u))
+        return jnp.where(u > 0, self.mean + half - inward, self.mean - half + inward)
+
+    def _standard(self, x: Array) -> Array:
+        half = math.sqrt(3) * self.std
+        below, above = (x - (self.mean - half)) / (2 * half), (self.mean + half - x) / (2 * half)
+        return normal_from_tails(jnp.maximum(below, 0), jnp.maximum(above, 0))
+
+
+class Exponential(Family):
+    """The exponential distribution with lower bound mean - std. Given by its rate, `lower` defaults to 0."""
+
+    native = ("rate", "lower")
+    _defaults: ClassVar[dict[str, float]] = {"lower": 0.0}
+
+    @staticmethod
+    def _moments(rate: Any, lower: Any, /) -> tuple[Any, Any]:
+        return lower + 1 / rate, 1 / rate
+
+    def _physical(self, u: Array) -> Array:
+        return self.mean - self.std + self.std * jnp.exp(-gumbel_from_normal(-u))
+
+    def _standard(self, x: Array) -> Array:
+        return -normal_from_gumbel(-_log_or_minus_infinity((x - (self.mean - self.std)) / self.std))
+
+
+class Gamma(Family):
+    """The gamma distribution with lower bound 0."""
+
+    native = ("scale", "shape")
+    _positive = True
+
+    @staticmethod
+    def _moments(scale: Any, shape: Any, /) -> tuple[Any, Any]:
+        return shape * scale, shape**0.5 * scale
+
+    def _physical(self, u: Array) -> Array:
+        shape = (self.mean / self.std) ** 2
+        return self.mean / shape * jnp.exp(log_gamma_from_normal(*jnp.broadcast_arrays(shape, u)))
+
+    def _standard(self, x: Array) -> Array:
+        shape = (self.mean / self.std) ** 2
+        reduced = jnp.maximum(x, 0) * shape / self.mean
+        return normal_from_tails(gammainc(shape, reduced), gammaincc(shape, reduced))
+
+
+DISTRIBUTIONS: dict[str, type[Family]] = {
+    family.__name__.lower(): family
+    for family in (Normal, Lognormal, Gumbel, Weibull, Frechet, Uniform, Exponential, Gamma)
+}
