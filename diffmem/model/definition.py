@@ -1,6 +1,7 @@
 """A model checked as a whole. Past this boundary nothing is checked again but changed parameter values."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +9,16 @@ import numpy as np
 
 from diffmem.errors import ModelError, listing, suggestion
 from diffmem.mesh.mesh import Indices, Mesh
+from diffmem.model.freedoms import Blocks, number_blocks
+from diffmem.model.hinges import Hinge, place_hinges
 from diffmem.model.loading import Load, load_combinations, place_loads
+from diffmem.model.mechanisms import idle_rotations
 from diffmem.model.members import AxialGroup, BeamGroup, Region, place_axial, place_beams, place_regions
 from diffmem.model.meshing import build_mesh
 from diffmem.model.parameters import Parameters, collect_parameters
 from diffmem.model.schema.file import ModelFile
 from diffmem.model.source import Source, read_source
-from diffmem.model.supports import Mask, check_held, fixed_freedoms
+from diffmem.model.supports import Mask, check_held, fixed_freedoms, support_parameters
 from diffmem.model.validation import Problems, validated
 from diffmem.model.variables import random_variables
 
@@ -31,6 +35,7 @@ class Definition:
     loads: tuple[Load, ...]
     combinations: dict[str, dict[str, float]]
     fixed: Mask  # (nodes, 6)
+    hinges: tuple[Hinge, ...]
 
     @property
     def inputs(self) -> tuple[Path, ...]:
@@ -44,7 +49,36 @@ class Definition:
     @property
     def beam_nodes(self) -> Indices:
         """The nodes that have rotations."""
-        return np.unique(np.concatenate([np.zeros(0, np.int64), *(group.lines.ravel() for group in self.beams)]))
+        return np.flatnonzero(self.blocks.rotation >= 0)
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        return number_blocks(len(self.mesh.nodes), self.beams, self.hinges)
+
+    @property
+    def restrained(self) -> Mask:
+        """(nodes, 6): fixed, or on a spring."""
+        restrained = self.fixed.copy()
+        for _, nodes, freedom in support_parameters(self.file, self.mesh, "spring"):
+            restrained[nodes, freedom] = True
+        return restrained
+
+    @cached_property
+    def known(self) -> Mask:
+        """(blocks, 3): the movements that are not solved for."""
+        return self.blocks.of_nodes(self.fixed | ~self.used[:, None]) | idle_rotations(self)
+
+    def support_slots(self, key: str) -> Indices:
+        """(blocks, 3): the parameter that gives each freedom's "spring" or "move", or -1."""
+        slots = np.full((len(self.blocks.node), 3), -1)
+        for name, nodes, freedom in support_parameters(self.file, self.mesh, key):
+            own = self.blocks.mask(nodes, freedom)
+            if not own.any():
+                raise ModelError(f"{name}: none of these nodes has a beam, so none turns. Remove it.")
+            if (taken := slots[own].max()) >= 0:
+                raise ModelError(f"{name}: {self.parameters.names[taken]} acts on the same node. Keep one of them.")
+            slots[own] = self.parameters.index(name)
+        return slots
 
     @property
     def used(self) -> Mask:
@@ -79,7 +113,8 @@ def _checked(data: dict[str, Any], path: Path | None) -> Definition:
         parameters=parameters,
         regions=place_regions(file, mesh, problems),
         axial=place_axial(file, mesh, problems),
-        beams=place_beams(file, mesh, problems),
+        beams=(beams := place_beams(file, mesh, problems)),
+        hinges=place_hinges(beams, mesh, problems),
         loads=place_loads(file, mesh, problems),
         combinations=load_combinations(file, problems),
         fixed=fixed_freedoms(file, mesh, problems),
@@ -91,9 +126,13 @@ def _checked(data: dict[str, Any], path: Path | None) -> Definition:
     problems.raise_any()
     if not definition.used.any():
         raise ModelError("model: it has no elements. Add triangles with a [membrane.NAME], or a cable, bar or beam.")
-    check_held(definition.fixed, definition.connections, problems)
+    check_held(definition.restrained, definition.connections, problems)
     _check_nodal_loads(definition, problems)
+    for key in ("spring", "move"):
+        with problems.at(""):
+            definition.support_slots(key)
     problems.raise_any()
+    _ = definition.known  # refuses a mechanism
     return definition
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+STEPPED = "stepped"  # as a stiffness: the low one below the transition stress, and the high one above
+
 
 class TestedStrength(NamedTuple):
     nominal: float  # three standard deviations below the mean
@@ -14,6 +16,7 @@ class TestedStrength(NamedTuple):
 class Material:
     stiffness: dict[str, dict[str, float]]  # by stress level
     strength: dict[str, TestedStrength]  # by direction
+    transition: float = 2.5  # from low stiffness to high: the middle of the source's 2 to 3
 
 
 # The source gives one pair of matrices for PTFE-coated glass fabric, not one for each thickness.

@@ -11,6 +11,7 @@ from diffmem.model.schema.file import ModelFile
 from diffmem.model.schema.members import AxialTable, BeamTable
 from diffmem.model.selection import select_elements, select_lines
 from diffmem.model.validation import Problems
+from diffmem.model.yarns import warp_directions
 
 _PARALLEL = 1e-3  # the sine of an angle too small to define an axis
 
@@ -45,7 +46,7 @@ def place_regions(file: ModelFile, mesh: Mesh, problems: Problems) -> tuple[Regi
     for name, table in file.membrane.items():
         with problems.at(f"membrane.{name}.elements"):
             elements = select_elements(mesh, table.elements)
-            directions = np.tile(table.warp_direction, (len(elements), 1))
+            directions = warp_directions(table, mesh, elements)
             regions.append(Region(f"membrane.{name}", table, elements, directions))
             check_warp(regions[-1], mesh, problems)
     if len(regions) == len(file.membrane):
@@ -62,7 +63,8 @@ def place_regions(file: ModelFile, mesh: Mesh, problems: Problems) -> tuple[Regi
 
 
 def check_warp(region: Region, mesh: Mesh, problems: Problems) -> None:
-    if len(bad := region.elements[_parallel(region.warp_directions, mesh.normals()[region.elements])]):
+    directions = warp_directions(region.table, mesh, region.elements)
+    if len(bad := region.elements[_parallel(directions, mesh.normals()[region.elements])]):
         problems.add(
             f"{region.name}.warp_direction",
             f"it lies along the normal of element {listing(bad)}, and so gives no direction in the fabric. "
@@ -81,7 +83,7 @@ def place_axial(file: ModelFile, mesh: Mesh, problems: Problems) -> tuple[AxialG
                         f"{len(table.force)} forces for {len(lines)} lines. Give one, or one for each line."
                     )
                 strain = (table.prestrain or 0) + 1 / table.length_ratio - 1
-                pulls = bool(np.all(np.add(table.force or 0, table.modulus * table.area * strain) > 0))
+                pulls = bool(table.sag or np.all(np.add(table.force or 0, table.modulus * table.area * strain) > 0))
                 holds_force = table.hold == "force" if table.hold else kind == "cable" and pulls
                 groups.append(AxialGroup(f"{kind}.{name}", table, lines, kind == "cable", holds_force))
     return tuple(groups)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from diffmem.errors import ModelError, suggestion
-from diffmem.model.materials import MATERIALS, Material
 from diffmem.model.schema.fabric import MembraneTable
 from diffmem.model.schema.file import ModelFile
-from diffmem.model.schema.members import AxialTable, BeamTable
+from diffmem.model.schema.members import AxialTable, BeamTable, SupportTable
 from diffmem.model.schema.quantities import Units
+from diffmem.model.stiffness import material_of, stiffness_rules, stiffness_values
 from diffmem.model.validation import Problems
 
 
@@ -33,9 +33,12 @@ class Parameters:
         }
         self._index = {name: index for index, name in enumerate(entries)}
         self._positive = np.flatnonzero([entry.positive for entry in entries.values()])
-        self._matrices = [name.removesuffix(".coupling") for name in entries if name.endswith(".stiffness.coupling")]
+        self._matrices = [
+            name.removesuffix(".coupling") for name, entry in entries.items() if name.endswith(".coupling") and entry.unit
+        ]
         terms = [self.index(f"{matrix}.{term}") for matrix in self._matrices for term in ("warp", "fill", "coupling")]
         self._terms = np.array(terms, int).reshape(-1, 3).T
+        self._rules = [(rule, self.indices(rule.names)) for rule in stiffness_rules(entries)]
 
     def __contains__(self, name: str) -> bool:
         return name in self._index
@@ -50,7 +53,10 @@ class Parameters:
 
     def admissible(self, values: Any) -> Any:
         """Whether a NumPy or JAX vector of all values describes a physical structure."""
-        return (abs(values) < np.inf).all() & (values[self._positive] > 0).all() & self._definite(values).all()
+        sound = (abs(values) < np.inf).all() & (values[self._positive] > 0).all() & self._definite(values).all()
+        for rule, own in self._rules:
+            sound = sound & rule.holds(values[own])
+        return sound
 
     def check(self, values: np.ndarray) -> None:
         problems = Problems()
@@ -66,6 +72,10 @@ class Parameters:
                 f"not positive definite: coupling is {coupling:g}, and must be smaller in size than "
                 f"√(warp × fill) = {np.sqrt(warp * fill):.4g}. Lower the coupling.",
             )
+        problems.raise_any()
+        for rule, own in self._rules:
+            if not rule.holds(values[own]):
+                problems.add(rule.place, rule.message)
         problems.raise_any()
 
     def _definite(self, values: Any) -> Any:
@@ -87,6 +97,8 @@ def collect_parameters(file: ModelFile) -> Parameters:
     for kind, tables in (("cable", file.cable), ("bar", file.bar)):
         for name, axial in tables.items():
             add(f"{kind}.{name}", _of_axial(axial))
+    for name, support in file.support.items():
+        add(f"support.{name}", _of_restraint(support))
     for name, load in file.load.items():
         add(f"load.{name}", {"value": Parameter(load.value, "" if load.kind == "nodal" else "{force}/{length}²")})
     add("analysis", {"omega": Parameter(file.analysis.omega, positive=True)})
@@ -94,31 +106,25 @@ def collect_parameters(file: ModelFile) -> Parameters:
     return Parameters(entries, file.units)
 
 
-def material_of(table: MembraneTable) -> Material | None:
-    if table.material is not None and table.material not in MATERIALS:
-        raise ModelError(f"unknown material {table.material!r}. {suggestion(table.material, MATERIALS)}")
-    return MATERIALS.get(table.material or "")
-
-
 def _of_membrane(table: MembraneTable, units: Units) -> dict[str, Parameter]:
     material, scale = material_of(table), units.kilonewton_per_metre
-    if not isinstance(table.stiffness, str | None):
-        stiffness = table.stiffness.model_dump()
-    elif material is None:
-        raise ModelError('give stiffness = { warp, fill, coupling, shear }, or a material such as "ptfe-0.8".')
-    elif (level := table.stiffness or "high") not in material.stiffness:
-        raise ModelError(f"the material has no stiffness {level!r}. {suggestion(level, material.stiffness)}")
-    else:
-        stiffness = {key: value * scale for key, value in material.stiffness[level].items()}
     strength = {key: tested.nominal * scale for key, tested in material.strength.items()} if material else {}
     strength |= table.strength.model_dump(exclude_none=True)
     unit = "{force}/{length}"
     return {
         **{f"prestress.{key}": Parameter(value, unit) for key, value in table.prestress},
-        **{f"stiffness.{key}": Parameter(value, unit, key != "coupling") for key, value in stiffness.items()},
+        **{path: _of_stiffness(path, value) for path, value in stiffness_values(table, units).items()},
         "warp_angle": Parameter(table.warp_angle, "°"),
         **{f"strength.{key}": Parameter(value, unit, True) for key, value in strength.items()},
     }
+
+
+def _of_stiffness(path: str, value: float) -> Parameter:
+    key = path.rpartition(".")[2]
+    if path.startswith("constants.") or key == "poisson":
+        return Parameter(value)
+    unit = {"modulus": "{force}/{length}²", "thickness": "{length}"}.get(key, "{force}/{length}")
+    return Parameter(value, unit, key != "coupling")
 
 
 def _of_beam(table: BeamTable) -> dict[str, Parameter]:
@@ -134,6 +140,17 @@ def _of_axial(table: AxialTable) -> dict[str, Parameter]:
     }
     if isinstance(table.force, float):
         own["force"] = Parameter(table.force, "{force}")
+    elif table.sag is not None:
+        own["force"] = Parameter(1.0, "{force}")  # until form-finding has found it
     else:
         own["prestrain"] = Parameter(table.prestrain or 0.0)
     return own | {"length_ratio": Parameter(table.length_ratio, positive=True)}
+
+
+def _of_restraint(table: SupportTable) -> dict[str, Parameter]:
+    units = {"spring": ("{force}/{length}", "{force}·{length}"), "move": ("{length}", "°")}
+    return {
+        f"{key}.{freedom}": Parameter(value, units[key][freedom.startswith("r")], key == "spring")
+        for key in units
+        for freedom, value in getattr(table, key).model_dump(exclude_none=True).items()
+    }

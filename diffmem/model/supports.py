@@ -1,6 +1,6 @@
 """Which movements the supports prevent, and whether that holds the structure."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,13 @@ def fixed_freedoms(file: ModelFile, mesh: Mesh, problems: Problems) -> Mask:
         with problems.at(f"support.{name}.nodes"):
             fixed[select_nodes(mesh, table.nodes)] |= np.isin(FREEDOMS, table.fix)
     return fixed
+
+
+def support_parameters(file: ModelFile, mesh: Mesh, key: str) -> Iterator[tuple[str, Indices, int]]:
+    """The name, the nodes and the freedom of each number under `key`: "spring" or "move"."""
+    for name, table in file.support.items():
+        for freedom in getattr(table, key).model_dump(exclude_none=True):
+            yield f"support.{name}.{key}.{freedom}", select_nodes(mesh, table.nodes), FREEDOMS.index(freedom)
 
 
 def check_held(fixed: Mask, connections: Sequence[Indices], problems: Problems) -> None:

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 from diffmem.errors import ModelError
 from diffmem.model.materials import TestedStrength
-from diffmem.model.parameters import Parameters, material_of
+from diffmem.model.parameters import Parameters
 from diffmem.model.schema.assessment import RandomTable
 from diffmem.model.schema.file import ModelFile
+from diffmem.model.stiffness import material_of
 from diffmem.model.validation import Problems
 
 _POSITIVE_ONLY = ("lognormal", "weibull")

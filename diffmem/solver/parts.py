@@ -8,6 +8,7 @@ import numpy as np
 from diffmem.elements.axial import AXIAL_PARAMETERS, Axial, AxialConstants
 from diffmem.elements.beam import BEAM_PARAMETERS, Beam
 from diffmem.elements.element import Element
+from diffmem.elements.joints import Spring, Tie, TieConstants
 from diffmem.elements.loads import GravityConstants, GravityLoad, NodalLoad, Pressure
 from diffmem.elements.membrane import MEMBRANE_PARAMETERS, Membrane, MembraneConstants
 from diffmem.model.definition import Definition
@@ -36,7 +37,7 @@ def structural_parts(definition: Definition) -> dict[str, Part]:
             parts[name] = _beams(definition, groups)
         else:
             parts[name] = _axial(definition, groups, keeps_shape=name == "axial")
-    return parts
+    return parts | _springs(definition) | _ties(definition)
 
 
 def load_parts(definition: Definition) -> dict[str, Part]:
@@ -54,9 +55,7 @@ def load_parts(definition: Definition) -> dict[str, Part]:
     if loads := of_kind("pressure"):
         parts["pressure"] = _part(Pressure(), triangles, slots(loads), np.array([load.pattern for load in loads]))
     if loads := of_kind("nodal"):
-        on_blocks = np.array(
-            [np.vstack([load.pattern[:, :3], load.pattern[definition.beam_nodes, 3:]]) for load in loads]
-        )
+        on_blocks = np.array([definition.blocks.of_nodes(load.pattern) for load in loads])
         which, blocks = np.nonzero(on_blocks.any(axis=2))
         if len(blocks):
             own = definition.parameters.indices(f"{load.name}.value" for load in loads)[which, None]
@@ -96,10 +95,29 @@ def _beams(definition: Definition, groups: Sequence[BeamGroup]) -> Part:
         names = (f"{group.name}.{key}" for key in BEAM_PARAMETERS)
         slots.append(parameters.indices(name if name in parameters else f"{group.name}.inertia" for name in names))
     lines = np.vstack([group.lines for group in groups])
-    rotations = len(definition.mesh.nodes) + np.searchsorted(definition.beam_nodes, lines)
+    rotations = np.vstack([definition.blocks.ends[group.name] for group in groups])
     y_axes = np.vstack([group.y_axes for group in groups]).T
     element = Beam(corotational=groups[0].table.geometry == "nonlinear")
     return _part(element, lines, _per_line(groups, slots), y_axes, np.hstack([lines, rotations]), keeps_shape=True)
+
+
+def _springs(definition: Definition) -> dict[str, Part]:
+    slots = definition.support_slots("spring")
+    sprung = np.flatnonzero((slots >= 0).any(axis=1))[:, None]
+    own = np.where(slots >= 0, slots, len(definition.parameters.names))[sprung[:, 0]]
+    return {"springs": _part(Spring(), 0 * sprung, own, None, sprung, keeps_shape=True)} if len(own) else {}
+
+
+def _ties(definition: Definition) -> dict[str, Part]:
+    parts = {}
+    for geometry in {hinge.group.table.geometry for hinge in definition.hinges}:
+        chosen = np.flatnonzero([hinge.group.table.geometry == geometry for hinge in definition.hinges])
+        hinges, blocks = [definition.hinges[i] for i in chosen], definition.blocks.hinges[chosen]
+        fields: Any = (np.stack(field, -1) for field in zip(*((h.axes, h.stiffness) for h in hinges), strict=True))
+        nodes = 0 * blocks[:, :1]
+        slots = nodes + len(definition.parameters.names)
+        parts[f"{geometry} ties"] = _part(Tie(geometry == "nonlinear"), nodes, slots, TieConstants(*fields), blocks, True)
+    return parts
 
 
 def _per_line(groups: Sequence[AxialGroup | BeamGroup], rows: Sequence[Any]) -> np.ndarray:

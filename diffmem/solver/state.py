@@ -101,10 +101,11 @@ def state_at(model: Model, factored: Any, outcome: Outcome) -> State:
     held = np.ones(u.size)
     held[model.structure.free] = 0
     reaction = system.forces(u)[0] * held.reshape(u.shape)
+    if (springs := definition.support_slots("spring")).max() >= 0:
+        reaction -= xp.where(springs >= 0, factored[springs], 0) * (u + model.structure.offset)
     # The last block stands for "no rotation here".
-    block = np.full(count, len(u))
-    block[definition.beam_nodes] = np.arange(count, len(u))
-    rotation, reaction_moment = (xp.concatenate([field, 0 * u[:1]])[block] for field in (u, reaction))
+    turning = definition.blocks.rotation
+    rotation, reaction_moment = (xp.concatenate([field, 0 * u[:1]])[turning] for field in (u, reaction))
     force, moment = {}, {}
     for name, groups in member_groups(definition).items():
         found, start = xp.asarray(system.response(name, u)), 0

@@ -79,8 +79,7 @@ class Prepared:
 
 def assemble(definition: Definition, parts: Mapping[str, Part]) -> Structure:
     """The structure on the mesh as given. `parts` hold NumPy arrays."""
-    points, beam_nodes = definition.mesh.nodes, definition.beam_nodes
-    fixed = np.vstack([definition.fixed[:, :3] | ~definition.used[:, None], definition.fixed[beam_nodes, 3:]])
+    points, fixed = definition.mesh.nodes, definition.known
     free = np.flatnonzero(~fixed)
     unknown = np.full(fixed.size, -1, np.int32)
     unknown[free] = np.arange(len(free))
@@ -90,9 +89,8 @@ def assemble(definition: Definition, parts: Mapping[str, Part]) -> Structure:
             own = unknown.reshape(-1, 3)[part.blocks].swapaxes(1, 2).reshape(-1, part.blocks.shape[1])
             rows.append(np.broadcast_to(own[:, None], (len(own), *own.shape)).ravel())
             columns.append(np.broadcast_to(own[None], (len(own), *own.shape)).ravel())
-    node_of_block = np.concatenate([np.arange(len(points)), beam_nodes])
     symmetric = all(part.element.symmetric for part in parts.values())
-    pattern = Pattern(tuple(rows), tuple(columns), node_of_block[free // 3], points, symmetric)
+    pattern = Pattern(tuple(rows), tuple(columns), definition.blocks.node[free // 3], points, symmetric)
     weights = np.ones(len(fixed))
     if definition.beams:
         lines = np.vstack([group.lines for group in definition.beams])

@@ -1,11 +1,15 @@
 """The tables of cables, bars, beams and supports."""
 
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from diffmem.model.schema.base import Direction, LineSelection, NodeSelection, Number, Positive, Table
-from diffmem.model.schema.quantities import Area, Force, Inertia, Modulus
+from diffmem.model.schema.fabric import Position
+from diffmem.model.schema.quantities import Angle, Area, Force, Inertia, Length, Modulus, PositiveTension
+from diffmem.text.units import measured
+
+TurningStiffness = Annotated[float, Field(gt=0), measured("{force}*{length}")]  # per radian
 
 
 class LinesTable(Table):
@@ -19,12 +23,20 @@ class AxialTable(LinesTable):
     force: Force | list[Force] | None = None
     length_ratio: Positive = 1.0
     hold: Literal["force", "length"] | None = None  # what form-finding keeps
+    sag: Positive | None = Field(None, lt=0.5)  # over the chord of each span; form-finding finds the force
 
     @model_validator(mode="after")
     def _one_prestress(self) -> Self:
         if self.prestrain is not None and self.force is not None:
             raise ValueError("give prestrain or force, not both: force = modulus × area × prestrain")
+        if self.sag is not None and (self.prestrain is not None or self.force is not None or self.hold):
+            raise ValueError("sag decides the force, so remove prestrain, force and hold")
         return self
+
+
+class Release(Table):
+    nodes: NodeSelection | None = None  # by default, where the group's chains of lines end
+    moments: list[Literal["rx", "ry", "rz"]] = Field(["ry", "rz"], min_length=1)  # about the local axes
 
 
 class BeamTable(LinesTable):
@@ -35,6 +47,7 @@ class BeamTable(LinesTable):
     torsion: Inertia
     y_axis: Direction | None = None
     geometry: Literal["nonlinear", "linear"] = "nonlinear"
+    release: Release | list[Release] = []
 
     @model_validator(mode="after")
     def _one_section(self) -> Self:
@@ -46,6 +59,45 @@ class BeamTable(LinesTable):
         return self
 
 
+class Springs(Table):
+    x: PositiveTension | None = None
+    y: PositiveTension | None = None
+    z: PositiveTension | None = None
+    rx: TurningStiffness | None = None
+    ry: TurningStiffness | None = None
+    rz: TurningStiffness | None = None
+
+
+class Movement(Table):
+    x: Length | None = None
+    y: Length | None = None
+    z: Length | None = None
+    rx: Angle | None = None
+    ry: Angle | None = None
+    rz: Angle | None = None
+
+
 class SupportTable(Table):
     nodes: NodeSelection
-    fix: list[Literal["x", "y", "z", "rx", "ry", "rz"]] = Field(["x", "y", "z"], min_length=1)
+    position: Position = Position()
+    fix: list[Literal["x", "y", "z", "rx", "ry", "rz"]] = ["x", "y", "z"]  # by default, less those on springs
+    spring: Springs = Springs()  # at each node
+    move: Movement = Movement()  # imposed with the loads of every combination
+
+    @model_validator(mode="before")
+    @classmethod
+    def _springs_free_their_freedoms(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "fix" not in data and isinstance(data.get("spring"), dict):
+            return data | {"fix": [axis for axis in "xyz" if data["spring"].get(axis) is None]}
+        return data
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        sprung, moved = (table.model_dump(exclude_none=True).keys() for table in (self.spring, self.move))
+        if not self.fix and not sprung:
+            raise ValueError("it holds nothing. Give fix, spring, or both")
+        if both := sorted(sprung & set(self.fix)):
+            raise ValueError(f"{', '.join(both)} is both fixed and on a spring. Choose one")
+        if free := sorted(moved - set(self.fix)):
+            raise ValueError(f"move gives {', '.join(free)}, which is not fixed. Add it to fix")
+        return self
