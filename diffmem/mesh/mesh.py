@@ -1,9 +1,16 @@
 """The mesh: nodes, triangles and named groups."""
 
+import unicodedata
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+
+from diffmem.errors import ModelError
+
+MAX_TRIANGLES = 2_000_000
+MAX_COORDINATE = 1e12
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -18,12 +25,26 @@ class Mesh:
     node_groups: dict[str, Indices] = field(default_factory=dict)  # (k,) each
     line_groups: dict[str, Indices] = field(default_factory=dict)  # (k, 2) each
     element_groups: dict[str, Indices] = field(default_factory=dict)  # (k,) each
+    coarser: "Mesh | None" = field(default=None, repr=False)  # what this mesh was refined from
+    halved: Indices = field(default_factory=lambda: np.zeros((0, 2), np.int64), repr=False)  # by new node, its edge
+
+    @property
+    def original(self) -> "Mesh":
+        """The mesh before any refining. The indices in a model file refer to it."""
+        return self if self.coarser is None else self.coarser.original
+
+    @cached_property
+    def halved_keys(self) -> Indices:
+        return edge_keys(self.halved)
+
+    def edges(self) -> Indices:
+        """The three sides of each triangle in turn, (3 × elements, 2)."""
+        return self.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2).astype(np.int64)
 
     def boundary_lines(self) -> Indices:
         """Edges that belong to one triangle only, (k, 2), directed as in that triangle."""
-        edges = self.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2).astype(np.int64)
-        keys = edges.min(axis=1) * len(self.nodes) + edges.max(axis=1)
-        _, first, count = np.unique(keys, return_index=True, return_counts=True)
+        edges = self.edges()
+        _, first, count = np.unique(edge_keys(edges), return_index=True, return_counts=True)
         return edges[first[count == 1]]
 
     def areas(self) -> Floats:
@@ -39,3 +60,19 @@ class Mesh:
     def _area_vectors(self) -> Floats:
         first, second, third = self.nodes[self.triangles.T]
         return 0.5 * np.cross(second - first, third - first)
+
+
+def edge_keys(lines: Indices) -> Indices:
+    """One number for each line, the same in both directions."""
+    start, end = lines.T.astype(np.int64)
+    return np.minimum(start, end) * 2**31 + np.maximum(start, end)
+
+
+def folded(name: str) -> str:
+    """For comparing group names: CAD programs change their case, and write their spaces as underscores."""
+    return unicodedata.normalize("NFKC", name).casefold().replace(" ", "_")
+
+
+def check_count(count: int, noun: str) -> None:
+    if count > MAX_TRIANGLES:
+        raise ModelError(f"{count:,} {noun} exceed the limit of {MAX_TRIANGLES:,}. Use a coarser mesh.")

@@ -9,10 +9,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from diffmem.mesh.mesh import Floats, Indices, Mesh
+from diffmem.mesh.mesh import MAX_COORDINATE, MAX_TRIANGLES, Floats, Indices, Mesh
+from diffmem.text.units import measured
 
 MAX_DIVISIONS = 1000
-MAX_TRIANGLES = 2 * MAX_DIVISIONS**2
 COLUMN_ELEMENTS = 4
 
 
@@ -26,10 +26,10 @@ def _one_for_both(value: object) -> object:
     return (value, value) if np.isscalar(value) else value
 
 
-Length = Annotated[float, Field(gt=0), BeforeValidator(_not_boolean)]
+Length = Annotated[float, Field(gt=0, lt=MAX_COORDINATE), measured("{length}")]
 Count = Annotated[int, Field(ge=1, le=MAX_DIVISIONS), BeforeValidator(_not_boolean)]
-Size = Annotated[tuple[Length, Length], BeforeValidator(_one_for_both)]
-Divisions = Annotated[tuple[Count, Count], BeforeValidator(_one_for_both)]
+Size = Annotated[tuple[Length, Length], BeforeValidator(_one_for_both, Length | tuple[Length, Length])]
+Divisions = Annotated[tuple[Count, Count], BeforeValidator(_one_for_both, Count | tuple[Count, Count])]
 
 
 class Shape(BaseModel):
@@ -40,6 +40,10 @@ class Shape(BaseModel):
     @abstractmethod
     def build(self) -> Mesh:
         """Mesh the shape."""
+
+    def halfway(self, start: Floats, end: Floats) -> Floats:
+        """The points of the surface between the ends of mesh edges: where twice the divisions would put nodes."""
+        return (start + end) / 2
 
 
 class Flat(Shape):
@@ -62,6 +66,10 @@ class Hypar(Shape):
     def build(self) -> Mesh:
         return _panel(self.size, self.divisions, self.rise)
 
+    def halfway(self, start: Floats, end: Floats) -> Floats:
+        x, y, _ = (start + end).T / 2
+        return np.column_stack([x, y, _saddle(x / self.size[0], y / self.size[1], self.rise)])
+
 
 class Vault(Shape):
     """Bays along y between circular arches that span x; `divisions` counts across the span and along one bay."""
@@ -71,7 +79,7 @@ class Vault(Shape):
     bay: Length = 4.0
     bays: Count = 3
     divisions: Divisions = (24, 8)
-    column_height: Annotated[float, Field(ge=0), BeforeValidator(_not_boolean)] = 0.0
+    column_height: Annotated[float, Field(ge=0, lt=MAX_COORDINATE), measured("{length}")] = 0.0
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -122,6 +130,12 @@ class Vault(Shape):
         bays = np.arange(len(triangles)).reshape(self.bays, -1)
         return Mesh(nodes, triangles, node_groups, line_groups, {f"bay_{i}": bay for i, bay in enumerate(bays, 1)})
 
+    def halfway(self, start: Floats, end: Floats) -> Floats:
+        radius = self.rise / 2 + self.span**2 / (8 * self.rise)
+        middle = (start + end) / 2
+        outward = (middle - [self.span / 2, 0, self.column_height + self.rise - radius]) * [1, 0, 1]
+        return middle + outward * (radius / np.linalg.norm(outward, axis=1, keepdims=True) - 1)
+
 
 class Cone(Shape):
     """A tent about the z axis, from a base circle at z = 0 up to a ring; `divisions` counts radially and around.
@@ -145,21 +159,27 @@ class Cone(Shape):
 
     def build(self) -> Mesh:
         radial, around = self.divisions
-        r, z = self._meridian(radial)
+        r, z = self._meridian(np.linspace(0, 1, radial + 1))
         angle = np.linspace(0, 2 * np.pi, around, endpoint=False)
         nodes, grid = _grid(np.outer(r, np.cos(angle)), np.outer(r, np.sin(angle)), z[:, None])
         closed = np.column_stack([grid, grid[:, 0]])
         line_groups = {"base": _lines(closed[0]), "ring": _lines(closed[-1]), "radials": _lines(grid.T)}
         return Mesh(nodes, _triangulate(closed), line_groups=line_groups)
 
-    def _meridian(self, divisions: int) -> tuple[Floats, Floats]:
-        """Radii and heights from base to ring, spaced in proportion to the radius so that all cells look alike."""
+    def halfway(self, start: Floats, end: Floats) -> Floats:
+        shares = np.linspace(0, 1, 8 * MAX_DIVISIONS)
+        r, z = self._meridian(np.interp([start[:, 2], end[:, 2]], self._meridian(shares)[1], shares).mean(axis=0))
+        angle = np.angle(sum(np.exp(1j * np.arctan2(point[:, 1], point[:, 0])) for point in (start, end)))
+        return np.column_stack([r * np.cos(angle), r * np.sin(angle), z])
+
+    def _meridian(self, shares: Floats) -> tuple[Floats, Floats]:
+        """Radii and heights from base (0) to ring (1), spaced in proportion to the radius so that cells look alike."""
         neck = self._neck_radius()
         u = np.linspace(np.arccosh(self.radius / neck), np.arccosh(self.ring_radius / neck), 8 * MAX_DIVISIONS)
         slope = self.height / (u[0] - u[-1])
         steps = np.hypot(neck * np.sinh(u), slope) / (neck * np.cosh(u))
         distance = np.concatenate([[0], np.cumsum(steps[1:] + steps[:-1])])
-        u = np.interp(np.linspace(0, distance[-1], divisions + 1), distance, u)
+        u = np.interp(shares * distance[-1], distance, u)
         return neck * np.cosh(u), slope * (u[0] - u)
 
     def _neck_radius(self) -> float:
@@ -172,13 +192,14 @@ class Cone(Shape):
         return high
 
 
-SHAPES: dict[str, type[Shape]] = {"flat": Flat, "hypar": Hypar, "vault": Vault, "cone": Cone}
+def _saddle(u: Floats, v: Floats, rise: float) -> Floats:
+    return rise * (u * v + (1 - u) * (1 - v))
 
 
 def _panel(size: tuple[float, float], divisions: tuple[int, int], rise: float) -> Mesh:
     nx, ny = divisions
     u, v = np.linspace(0, 1, nx + 1), np.linspace(0, 1, ny + 1)[:, None]
-    nodes, grid = _grid(size[0] * u, size[1] * v, rise * (u * v + (1 - u) * (1 - v)))
+    nodes, grid = _grid(size[0] * u, size[1] * v, _saddle(u, v, rise))
     sides = {"south": grid[0], "east": grid[:, -1], "north": grid[-1, ::-1], "west": grid[::-1, 0]}
     line_groups = {name: _lines(side) for name, side in sides.items()}
     line_groups["edges"] = np.vstack(list(line_groups.values()))

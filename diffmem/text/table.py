@@ -5,7 +5,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -37,6 +37,7 @@ class NumberTable:
     units: tuple[str, ...]  # one for each column, as in "warp [kN/m]"; "" where none is given
     lines: tuple[int, ...]  # the line of the file that each row stands on, from 1
     preamble: tuple[str, ...]  # the titles and comments above the numbers
+    labels: dict[str, tuple[str, ...]]  # the columns that were asked for as text
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that is there, in any letter case."""
@@ -73,16 +74,19 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def read_table(path: str | os.PathLike[str]) -> NumberTable:
-    """Columns of numbers, named or not, between commas, semicolons, tabs, bars or spaces."""
+def read_table(path: str | os.PathLike[str], labels: Sequence[str] = ()) -> NumberTable:
+    """Columns of numbers, named or not, between commas, semicolons, tabs, bars or spaces.
+
+    Columns named in `labels` are kept apart, as text.
+    """
     text = read_text(path, MAX_TABLE_BYTES)
     try:
-        return _parse(text, Path(path))
+        return _parse(text, Path(path), labels)
     except (ModelError, csv.Error) as error:
         raise ModelError(f"{path}: {error}") from None
 
 
-def _parse(text: str, path: Path) -> NumberTable:
+def _parse(text: str, path: Path, labels: Sequence[str]) -> NumberTable:
     written = text.split("\n")
     plain = written if text.isascii() else text.translate(PLAIN_CHARACTERS).split("\n")
     lines = [(number, line) for number, line in enumerate(plain, 1) if line.strip(' \t,;|"')]
@@ -99,7 +103,10 @@ def _parse(text: str, path: Path) -> NumberTable:
     if delimiter == "," and _commas_are_decimal(above, data):
         data = [_Row(row.line, [",".join(row.cells)]) for row in data]
     names, units = _header(above, data, delimiter)
-    kept = _number_columns(data, names)
+    texts = {column: _folded(name) for column, name in enumerate(names) if _folded(name) in labels}
+    if len(names) - 1 in texts:  # a label may be left empty
+        data = [_Row(line, cells + [""] * (len(cells) == len(names) - 1)) for line, cells in data]
+    kept = _number_columns(data, names, texts)
     cells = [row.cells[column] for row in data for column in kept]
     places = ((data[index // len(kept)].line, cell) for index, cell in enumerate(cells))
     mark = decimal_mark(places, point_is_usual=delimiter != ";")
@@ -113,6 +120,7 @@ def _parse(text: str, path: Path) -> NumberTable:
         tuple(units[column] if names else "" for column in kept),
         tuple(row.line for row in data),
         tuple(line for line in written[: data[0].line - 1] if line.strip()),
+        {name: tuple(row.cells[column] for row in data) for column, name in texts.items()},
     )
 
 
@@ -212,7 +220,7 @@ def _joined_units(cells: Sequence[str]) -> list[str]:
     return joined
 
 
-def _number_columns(data: Sequence[_Row], names: Sequence[str]) -> list[int]:
+def _number_columns(data: Sequence[_Row], names: Sequence[str], texts: Container[int]) -> list[int]:
     """Leaves out empty columns, and named columns of labels. Every other cell must be a number."""
     width = max(len(row.cells) for row in data)
     usual = Counter(len(row.cells) for row in data).most_common(1)[0][0]
@@ -226,7 +234,7 @@ def _number_columns(data: Sequence[_Row], names: Sequence[str]) -> list[int]:
     for column in range(width):
         cells = [row.cells[column] for row in data]
         name = names[column] if names else ""
-        if not name and not any(cells):
+        if column in texts or (not name and not any(cells)):
             continue
         if name and all(cell[:1].isalpha() and not _SPOILT_NUMBER.fullmatch(cell) for cell in cells):
             warn(f"The column {name!r} holds text, and was left out.")
@@ -236,6 +244,8 @@ def _number_columns(data: Sequence[_Row], names: Sequence[str]) -> list[int]:
                 fault = f"{cell[:40]!r} is not a number" if cell else "the cell is empty"
                 raise ModelError(f"line {row.line}, column {name or column + 1}: {fault}. Correct or remove the row.")
         kept.append(column)
+    if not kept:
+        raise ModelError("no column holds numbers. Check that this is the right file.")
     return kept
 
 

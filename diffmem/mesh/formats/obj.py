@@ -1,0 +1,107 @@
+"""Wavefront OBJ: faces, lines, points and curves of degree 1, in groups and objects."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from diffmem.errors import ModelError
+from diffmem.mesh.drawing import Drawing, Groups
+from diffmem.text.decoding import decode, read_bytes
+
+_STATED_UNIT = re.compile(r"(?im)^#\s*(?:file )?units?\s*[=:]\s*(\w+)")
+_UNITS = {"millimet": "mm", "centimet": "cm", "met": "m", "inch": "in", "feet": "ft", "foot": "ft"}
+_UNITS |= {unit: unit for unit in _UNITS.values()}
+_UNIT_ENDING = re.compile("(ers?|res?|es)$")
+_WITHOUT_GEOMETRY = {
+    *("vt", "vn", "vp", "s", "mg", "usemtl", "mtllib", "usemap", "maplib", "lod", "bevel", "c_interp", "d_interp"),
+    *("shadow_obj", "trace_obj", "ctech", "stech", "cstype", "bmat", "step", "curv2", "trim", "hole", "scrv", "sp"),
+    *("parm", "end", "con"),
+}
+
+
+def read_obj(path: Path) -> Drawing:
+    text = decode(read_bytes(path), str(path))
+    reader = _Reader()
+    if stated := _STATED_UNIT.search(text, 0, 2000):
+        reader.drawing.unit = _UNITS.get(_UNIT_ENDING.sub("", stated[1].lower()))
+    for line, words in _statements(text):
+        try:
+            reader.take(words[0].lower(), words[1:], line)
+        except ModelError as error:
+            raise ModelError(f"line {line}: {error}") from None
+        except (ValueError, IndexError):
+            raise ModelError(
+                f"line {line}: cannot read {' '.join(words)[:60]!r}. Correct the line, or export the file again."
+            ) from None
+    highest, line = reader.highest
+    if highest > len(reader.drawing.points):
+        raise ModelError(f"line {line}: there is no vertex {highest}; the file has {len(reader.drawing.points)}.")
+    return reader.drawing
+
+
+def _statements(text: str) -> Iterator[tuple[int, list[str]]]:
+    words: list[str] = []
+    for number, line in enumerate([*text.split("\n"), ""], 1):
+        if "#" in line:  # a name may hold one, as in "Group#1"
+            line = re.split(r"(?:^|\s)#|(?<=\d)#", line, maxsplit=1)[0]
+        line = line.rstrip()
+        words += line.removesuffix("\\").split()
+        if words and not line.endswith("\\"):
+            yield number, words
+            words = []
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.drawing = Drawing()
+        self.highest = (0, 0)  # vertex number and its line; a face may come before its vertices
+        self._named: dict[str, Groups] = {"o": (), "g": ()}
+        self._groups: Groups = ()
+        self._degree = 0
+
+    def take(self, keyword: str, words: Sequence[str], line: int) -> None:
+        drawing = self.drawing
+        match keyword:
+            case "v":
+                # Spaces part the numbers, so a comma can only be the decimal mark of the exporter's locale.
+                x, y, z = (float(word.replace(",", ".")) for word in words[:3])
+                drawing.add_points([(x, y, z)])
+            case "f" | "fo":
+                drawing.add_face(self._vertices(words, 3, line), self._groups)
+            case "l":
+                drawing.add_path(self._vertices(words, 2, line), self._groups)
+            case "p":
+                drawing.add_marks(self._vertices(words, 1, line), self._groups)
+            case "g" | "o":
+                # Several words are several groups by the standard, and one name to many exporters.
+                whole = (" ".join(words),) if words else ()
+                self._named[keyword] = (*whole, *words) if keyword == "g" else whole
+                self._groups = tuple(dict.fromkeys(self._named["g"] + self._named["o"]))
+            case "deg":
+                self._degree = int(words[0])
+            case "curv" if self._degree == 1:
+                drawing.add_path(self._vertices(words[2:], 2, line), self._groups)
+            case "curv":
+                drawing.skipped["curved line (convert to a polyline)"] += 1
+            case "surf":
+                drawing.skipped["NURBS surface (export as a polygon mesh)"] += 1
+            case _ if keyword in _WITHOUT_GEOMETRY:
+                pass
+            case _ if keyword in ("call", "csh"):
+                drawing.skipped[f"{keyword} statement"] += 1
+            case _:
+                # A damaged vertex would shift the numbers of all that follow.
+                if len(words) >= 2 and re.fullmatch(r"[-+\d./eE ]+", " ".join(words)) and keyword != "vc":
+                    raise ValueError
+                drawing.skipped["unknown statement"] += 1
+
+    def _vertices(self, words: Sequence[str], least: int, line: int) -> list[int]:
+        numbers = [int(word.partition("/")[0]) for word in words]
+        count = len(self.drawing.points)
+        if len(numbers) < least:
+            raise ModelError(f"it needs at least {least} vertices. Correct the line, or export the file again.")
+        if 0 in numbers or min(numbers) < -count:
+            raise ModelError(f"there is no vertex {0 if 0 in numbers else min(numbers)}. OBJ counts from 1.")
+        if max(numbers) > self.highest[0]:
+            self.highest = (max(numbers), line)
+        return [number - 1 if number > 0 else count + number for number in numbers]
