@@ -1,69 +1,148 @@
-"""Elements for form-finding: they carry their design prestress in whatever shape they take (section 5)."""
+"""Elements for form-finding: they carry their design prestress in whatever shape they take (section 5).
+
+Prestress decides the shape, but not where in the surface a node lies. A stiffness against distortion decides that.
+Only its share along the surface (or along a cable or edge) is kept, so it leaves the shape alone.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from diffmem.elements.axial import Axial, AxialProperties
 from diffmem.elements.element import Element
-from diffmem.elements.membrane import MembraneConstants, Slopes, Triangle, green_strain, nodal_force, triangle_axes
-from diffmem.elements.vectors import dot, norm
+from diffmem.elements.vectors import cross, dot, norm, unit
+
+# The order of `values` in `prepare`.
+FORMING_PARAMETERS = ("prestress.warp", "prestress.fill", "prestress.shear", "warp_angle")
+
+
+class Guides(NamedTuple):
+    """Where nodes may slide. A node's director, its normal or its line's tangent, is a sum over its triangles."""
+
+    nodes: Array  # (corners,)
+    in_surface: Array  # (all nodes,) 1 or 0; there is no element axis
+    on_line: Array
+    by_normal: Array  # (corners,) the weight of the triangle's normal in the director of each corner
+    by_corner: Array  # (corners, corners) and those of its corners' positions, which sum to zero
 
 
 class FormingConstants(NamedTuple):
-    membrane: MembraneConstants
+    warp_direction: Array  # (3,) or the axis of a radial warp
+    warp_centre: Array  # (3,)
+    radial: Array
+    cotangents: Array  # (corners,) of the angles in the mesh as given
+    start_area: Array
     mesh_stiffness: Array  # against the prestress
+    edge_length: Array  # the mean of the mesh
+    guides: Guides
 
 
 class FormingProperties(NamedTuple):
-    corners: Array
-    start: Triangle
+    corners: Array  # from the first
+    origin: Array  # the first, from the warp's centre
     prestress: Array
-    warp_direction: Array
     warp_angle: Array
-    mesh_stiffness: Array  # a force per length
+    constants: FormingConstants
 
 
 @dataclass(frozen=True)
 class FormingMembrane(Element):
-    """Prestress alone lets nodes drift in the surface, so a small stiffness against distortion holds the mesh."""
+    """A triangle's force depends on its neighbours, through the directors of its nodes."""
 
     symmetric: ClassVar[bool] = False
 
     def prepare(self, values: Array, points: Array, constants: FormingConstants) -> FormingProperties:
-        prestress, direction, angle = values[4:7], constants.membrane.warp_direction, values[7]
-        stiffness = constants.mesh_stiffness * (prestress[0] + prestress[1]) / 2
-        start = triangle_axes(points, direction, angle)
-        return FormingProperties(points - points[0], start, prestress, direction, angle, stiffness)
+        return FormingProperties(
+            points - points[0], points[0] - constants.warp_centre, values[:3], values[3], constants
+        )
 
     def force(self, u: Array, properties: FormingProperties) -> Array:
-        now = triangle_axes(properties.corners + u, properties.warp_direction, properties.warp_angle)
-        prestress = nodal_force(
-            lambda slopes: now.area * dot(properties.prestress, green_strain(slopes, now)), 0 * u, now
-        )
-        return prestress + nodal_force(lambda slopes: self._distortion(slopes, properties), u, properties.start)
+        guides = properties.constants.guides
+        pull, distortion, director = lax.optimization_barrier(_shares(u, properties, 0.0))
+        return pull + _apply(_projectors(_summed(director, guides), guides), distortion, guides)
 
     def tangent(self, u: Array, properties: FormingProperties, shift: Array) -> Array:
-        start = properties.start
-
-        def stiffened(v: Array) -> Array:
-            tension = shift * jnp.sqrt(start.area) / 2
-            return self.force(v, properties) + nodal_force(lambda slopes: tension * dot(slopes, slopes), v, start)
+        guides = properties.constants.guides
+        _, distortion, director = lax.optimization_barrier(_shares(u, properties, 0.0))
+        distortion, director = _summed(distortion, guides), _summed(director, guides)
+        projectors, turning = lax.optimization_barrier(
+            (_projectors(director, guides), _turning(director, distortion, guides))
+        )
 
         def column(direction: Array) -> Array:
-            return jax.jvp(stiffened, (u,), (jnp.broadcast_to(direction[..., None], u.shape),))[1]
+            moved = jnp.broadcast_to(direction[..., None], u.shape)
+            changes = jax.jvp(lambda v: _shares(v, properties, shift), (u,), (moved,))[1]
+            pull, distortion, director = lax.optimization_barrier(changes)
+            return pull + _apply(projectors, distortion, guides) + _apply(turning, director, guides)
 
-        return jnp.moveaxis(jax.lax.map(column, jnp.eye(9).reshape(9, 3, 3)), 0, 2)
+        return jnp.moveaxis(lax.map(column, jnp.eye(9).reshape(9, 3, 3)), 0, 2)
 
-    def _distortion(self, slopes: Slopes, properties: FormingProperties) -> Array:
-        """Zero for the triangle as it started, and without bound as it collapses."""
-        warp, fill, shear = green_strain(slopes, properties.start)
-        area_ratio = jnp.sqrt((1 + 2 * warp) * (1 + 2 * fill) - shear**2)
-        density = (1 + warp + fill) / area_ratio + (area_ratio + 1 / area_ratio) / 4 - 1.5
-        return properties.mesh_stiffness * properties.start.area * density
+
+def _shares(u: Array, properties: FormingProperties, shift: Array | float) -> tuple[Array, Array, Array]:
+    """What a triangle gives each corner, (corners, 3) each: the pull of its prestress, that of the mesh's stiffness,
+    and a share of the director. `shift` adds a tension that resists only change, and so shows in derivatives alone."""
+    constants, corners = properties.constants, properties.corners + u
+    # The corner is the second axis here.
+    opposite = jnp.stack([corners[2] - corners[1], corners[0] - corners[2], corners[1] - corners[0]], 1)
+    twice_normal = cross(opposite[:, 0], opposite[:, 1])
+    area, normal = norm(twice_normal) / 2, unit(twice_normal)
+    hoop = cross(constants.warp_direction, properties.origin + corners.mean(axis=0))
+    across = unit(cross(normal, jnp.where(constants.radial, cross(hoop, normal), constants.warp_direction)))
+    along = cross(across, normal)
+    cos, sin = jnp.cos(jnp.radians(properties.warp_angle)), jnp.sin(jnp.radians(properties.warp_angle))
+    warp, fill, area, normal = lax.optimization_barrier(
+        (cos * along + sin * across, cos * across - sin * along, area, normal)
+    )
+    in_warp, in_fill, in_shear = properties.prestress
+    pull = (in_shear * warp + in_fill * fill)[:, None] * dot(warp, opposite)
+    pull -= (in_warp * warp + in_shear * fill)[:, None] * dot(fill, opposite)
+
+    # The gradient of  stretch² / ratio + start_area (ratio + 1 / ratio) / 4,  which is unbounded as a triangle folds.
+    weighted, ratio = constants.cotangents * opposite, area / constants.start_area
+    by_corner = (jnp.roll(weighted, -1, 1) - jnp.roll(weighted, 1, 1)) / 2
+    by_area = (1 - ratio**-2) / 4 - dot(weighted, opposite).sum(axis=0) / (4 * area * ratio)
+    distortion = by_corner / ratio + by_area * cross(normal[:, None], opposite) / 2
+    distortion *= constants.mesh_stiffness * (in_warp + in_fill) / 2
+
+    fixed, fixed_area = lax.stop_gradient((opposite, area))
+    slope = sum(u[k, :, None] * dot(fixed[:, k, None], fixed) for k in range(3)) / (4 * fixed_area)
+    guides = constants.guides
+    director = guides.by_normal * twice_normal[:, None]
+    director += sum(guides.by_corner[:, k] * corners[k][:, None] for k in range(3))
+    pull = pull / 2 + shift / constants.edge_length * slope
+    return pull.swapaxes(0, 1), distortion.swapaxes(0, 1), director.swapaxes(0, 1)
+
+
+def _summed(shares: Array, guides: Guides) -> Array:
+    """(3, all nodes)."""
+    return jnp.zeros((len(guides.on_line), 3)).at[guides.nodes].add(shares.swapaxes(1, 2)).T
+
+
+def _axes(director: Array, guides: Guides) -> tuple[Array, Array]:
+    length = jnp.sqrt(jnp.where(guides.in_surface + guides.on_line > 0, dot(director, director), 1.0))
+    return director / length, length
+
+
+def _projectors(director: Array, guides: Guides) -> Array:
+    """On the directions in which each node may slide, (3, 3, all nodes)."""
+    axis, _ = _axes(director, guides)
+    return guides.in_surface * jnp.eye(3)[..., None] + (guides.on_line - guides.in_surface) * axis[:, None] * axis
+
+
+def _turning(director: Array, force: Array, guides: Guides) -> Array:
+    """The derivative of a projected force by the director."""
+    axis, length = _axes(director, guides)
+    change = dot(axis, force) * (jnp.eye(3)[..., None] - 2 * axis[:, None] * axis) + axis[:, None] * force
+    return (guides.on_line - guides.in_surface) * change / length
+
+
+def _apply(matrices: Array, vectors: Array, guides: Guides) -> Array:
+    """Each node's matrix times the vectors, (corners, 3), that the triangles have there."""
+    own = matrices[..., guides.nodes]
+    return sum(own[:, j] * vectors[:, j] for j in range(3)).swapaxes(0, 1)  # type: ignore[union-attr]
 
 
 @dataclass(frozen=True)

@@ -42,12 +42,12 @@ def _equilibrium_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tup
     structure, values = primals[:2]
     outcome = _equilibrium(*primals)
 
-    def residual(x: Array, values: Array, points: Array, offset: Array) -> Array:
-        system = replace(structure, points=points, offset=offset).prepared(values)
+    def residual(x: Array, values: Array, points: Array, offset: Array, parts: Any) -> Array:
+        system = replace(structure, points=points, offset=offset, parts=parts).prepared(values)
         return replace(system, flow=Flow(staged=True)).residual(x)[0]
 
-    given = values, structure.points, structure.offset
-    changes = tangents[1], tangents[0].points, tangents[0].offset
+    given = values, structure.points, structure.offset, structure.parts
+    changes = tangents[1], tangents[0].points, tangents[0].offset, tangents[0].parts
     _, imbalance = jax.jvp(lambda *moved: residual(outcome.x, *moved), given, changes)
     frozen, frozen_values, x = lax.stop_gradient((structure, values, outcome.x))
     factor = frozen.linear.factor(frozen.prepared(frozen_values).tangent(x))

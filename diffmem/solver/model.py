@@ -1,6 +1,6 @@
 """A model that is ready to solve."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,7 +8,7 @@ from typing import Any, Self
 import jax.numpy as jnp
 import numpy as np
 
-from diffmem.errors import ModelError
+from diffmem.errors import ModelError, suggestion
 from diffmem.mesh import Mesh
 from diffmem.model.definition import Definition, define
 from diffmem.model.schema.quantities import Units
@@ -16,7 +16,7 @@ from diffmem.model.source import Source
 from diffmem.model.variables import Variable, random_variables
 from diffmem.progress import Progress, silent
 from diffmem.solver.flow import is_traced
-from diffmem.solver.form_finding import Form, find_form
+from diffmem.solver.form_finding import Finding, Form, find_form
 from diffmem.solver.parts import load_parts, structural_parts
 from diffmem.solver.structure import Structure, assemble
 
@@ -28,7 +28,19 @@ class Model:
     definition: Definition
     structure: Structure
     nominal: np.ndarray  # the values of all parameters
-    form: Form | None  # how closely the found form carries the design prestress
+    finding: Finding | None
+
+    @property
+    def form(self) -> Form | None:
+        """How closely the found form carries the design prestress."""
+        return self.finding.form if self.finding else None
+
+    @property
+    def design_parameters(self) -> dict[str, float]:
+        """What `redesigned` can change: the parameters, the rise, the positions of supports and the sags of cables."""
+        finding = self.require_finding()
+        own = zip(self.definition.parameters.names, finding.values.tolist(), finding.problem.is_found, strict=True)
+        return {name: value for name, value, is_found in own if not is_found} | finding.layout.values(finding.given)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -52,7 +64,7 @@ class Model:
     def mesh(self) -> Mesh:
         """The reference shape: the found form, or else the mesh as given."""
         mesh = self.definition.mesh
-        return replace(mesh, nodes=mesh.nodes + np.asarray(self.structure.offset)[: len(mesh.nodes)])
+        return replace(mesh, nodes=np.add(self.structure.points, self.structure.offset[: len(mesh.nodes)]))
 
     def with_parameters(self, parameters: Mapping[str, float] | None) -> Self:
         """The same roof as built, with other nominal values."""
@@ -61,20 +73,50 @@ class Model:
             raise ModelError("Nominal values must be plain numbers. Under a JAX transform, use solve(parameters=...).")
         return replace(self, nominal=values)
 
+    def redesigned(self, design: Mapping[str, Any] | None) -> Self:
+        """The roof with its form found again for other values of `design_parameters`. Works under JAX transforms."""
+        if design is None:
+            return self
+        finding, known = self.require_finding(), self.definition.parameters
+        _check_numbers(design)
+        self.check_design_names(design)
+        own = {name: value for name, value in design.items() if name in known}
+        layout = {name: 1.0 * value for name, value in design.items() if name not in known}
+        finding = finding.again(self._changed(finding.values, own), layout)
+        structure, values = finding.built(finding.design(), finding.shape)
+        xp = jnp if is_traced((values, self.nominal)) else np
+        nominal = xp.where(finding.problem.is_found, values, self.values(own))
+        return replace(self, structure=structure, nominal=nominal, finding=finding)
+
+    def require_finding(self) -> Finding:
+        if self.finding is None:
+            raise ModelError("The model has no form to find again. Add a [form_finding] table.")
+        return self.finding
+
+    def check_design_names(self, names: Iterable[str]) -> None:
+        finding = self.require_finding()
+        known = dict(zip(self.definition.parameters.names, finding.problem.is_found, strict=True))
+        known |= dict.fromkeys(finding.layout.names, False)
+        for name in names:
+            if name not in known:
+                raise ModelError(f"There is no design parameter {name!r}. {suggestion(name, known)}")
+            if known[name]:
+                raise ModelError(f"{name}: the cable's sag decides it. Change {name.removesuffix('force')}sag instead.")
+
     def values(self, parameters: Mapping[str, Any] | None) -> Any:
         """The vector of all parameters with the given ones changed. It is checked unless it is being traced."""
-        if not isinstance(parameters, Mapping | None):
-            raise ModelError(f"Give parameters as a dict of names and numbers, not as {type(parameters).__name__}.")
+        _check_numbers(parameters)
+        for name in set(parameters or ()).intersection(self.finding.layout.names if self.finding else ()):
+            raise ModelError(f"{name}: it changes the form, not the roof as built. Set it in the file, or as a design.")
+        return self._changed(self.nominal, parameters)
+
+    def _changed(self, values: Any, parameters: Mapping[str, Any] | None) -> Any:
         if not parameters:
-            return self.nominal
+            return values
         where = self.definition.parameters.indices(parameters)
-        for name, value in parameters.items():
-            number = value if is_traced(value) else np.asarray(value)
-            if np.shape(number) != () or number.dtype.kind not in "fiu":
-                raise ModelError(f"{name}: give one number, not {value!r}. For many, use jax.vmap.")
-        if is_traced(list(parameters.values())):
-            return jnp.asarray(self.nominal).at[where].set(jnp.array(list(parameters.values()), float))
-        values = self.nominal.copy()
+        if is_traced((values, list(parameters.values()))):
+            return jnp.asarray(values).at[where].set(jnp.array(list(parameters.values()), float))
+        values = values.copy()
         values[where] = list(parameters.values())
         self.definition.parameters.check(values)
         return values
@@ -93,6 +135,15 @@ class Model:
         return f"Model({counts}; combinations: {', '.join(self.combinations)})"
 
 
+def _check_numbers(parameters: Mapping[str, Any] | None) -> None:
+    if not isinstance(parameters, Mapping | None):
+        raise ModelError(f"Give parameters as a dict of names and numbers, not as {type(parameters).__name__}.")
+    for name, value in (parameters or {}).items():
+        number = value if is_traced(value) else np.asarray(value)
+        if np.shape(number) != () or number.dtype.kind not in "fiu":
+            raise ModelError(f"{name}: give one number, not {value!r}. For many, use jax.vmap.")
+
+
 def load(source: Source, *, progress: Progress = silent) -> Model:
     """Read and check a model, and find its form if it asks for that.
 
@@ -100,7 +151,7 @@ def load(source: Source, *, progress: Progress = silent) -> Model:
     """
     definition = define(source)
     structure = assemble(definition, structural_parts(definition) | load_parts(definition))
-    form = None
-    if definition.file.form_finding is not None:
-        structure, form = find_form(definition, structure, progress)
-    return Model(definition, structure, definition.parameters.values, form)
+    values = definition.parameters.values
+    if finding := find_form(definition, structure, progress):
+        structure, values = finding.built(finding.design(), finding.shape)
+    return Model(definition, structure, values, finding)

@@ -40,14 +40,16 @@ def solve(
     combination: str | None = None,
     parameters: Mapping[str, Any] | None = None,
     *,
+    design: Mapping[str, Any] | None = None,
     tolerance: float = TOLERANCE,
 ) -> State:
     """The equilibrium under a combination of loads. Works under jit, vmap, grad, jacfwd and hessian.
 
     `parameters` changes values by name, on the roof as built. Raises NoEquilibrium, except where the
-    values are not known yet, as under jit and vmap.
+    values are not known yet, as under jit and vmap. `design` finds the form again first; see `Model.redesigned`.
     """
-    values = require_model(model).values(parameters)
+    model = require_model(model).redesigned(design)
+    values = model.values(parameters)
     factored = values * model.load_factors(combination)
     outcome = equilibrium(
         model.structure,

@@ -1,0 +1,84 @@
+"""The exact derivative of one response by the design values, through the form that they decide.
+
+Two adjoint solves serve all design values: one on the loaded roof, and one on the form.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from diffmem.mesh.mesh import Floats
+from diffmem.solver.flow import Flow
+from diffmem.solver.form_finding.finding import on_form
+from diffmem.solver.form_finding.problem import Design, Problem, Shape
+from diffmem.solver.form_finding.settling import linear_solution
+from diffmem.solver.linearisation import Linearisation
+from diffmem.solver.model import Model
+from diffmem.solver.parts import FABRIC
+from diffmem.solver.structure import Structure
+
+# Fused, XLA evaluates the shared terms of derivatives again for each use.
+_unfused = partial(jax.jit, compiler_options={"xla_disable_hlo_passes": "fusion"})
+
+
+def design_gradient(
+    model: Model,
+    combination: str | None,
+    about: Linearisation,
+    row: int,
+    wrt: Iterable[str],
+    *,
+    part: str = FABRIC,
+    by_nominal: Floats | None = None,
+) -> Floats:
+    """Of one entry of the flattened `about.response(part)`, by the names `wrt` of `model.design_parameters`.
+
+    `about` is an equilibrium of `model` under `combination`, with any values as built. Those are held while the form
+    moves. Where they follow the nominal values, give the response's derivative by `model.nominal` as `by_nominal`:
+    it is `about.gradient(part, row)` if each moves one for one.
+    """
+    finding, names, known = model.require_finding(), list(wrt), model.definition.parameters
+    present = model.design_parameters
+    model.check_design_names(names)
+    problem, design, shape = finding.problem, finding.design(), finding.shape
+    factored, linear = about.values * model.load_factors(combination), about.structure.linear
+    factor = linear.factor(about.structure.prepared(factored).tangent(about.x))  # type: ignore[arg-type]
+    adjoint = linear.solve(factor, about.response_matrices(part)[0][[row]].toarray()[0], transpose=True)
+    weights = adjoint, row, np.zeros(len(factored)) if by_nominal is None else by_nominal
+    by_design, by_shape = _through_roof(problem, finding.unformed, design, shape, factored, about.x, weights, part)
+    adjoint = linear_solution(problem, design, shape)(jax.device_get(by_shape), True)
+    total = jax.tree.map(np.subtract, by_design, _through_form(problem, design, shape, adjoint))
+    given = finding.given | {name: present[name] for name in names if name not in known}
+
+    def slope(name: str) -> float:
+        if name in known:
+            return total.values[known.index(name)]
+        # The layout is affine in its parameters, so a unit step gives the exact derivative.
+        moved = finding.design(given | {name: given[name] + 1})
+        return np.vdot(total.points, moved.points - design.points) + total.sags @ (moved.sags - design.sags)
+
+    return np.array([slope(name) for name in names])
+
+
+@partial(_unfused, static_argnames="part")
+def _through_roof(
+    problem: Problem, unformed: Structure, design: Design, shape: Shape, values: Any, x: Any, weights: Any, part: str
+) -> tuple[Design, Shape]:
+    adjoint, row, by_nominal = weights
+
+    def lagrangian(design: Design, shape: Shape) -> Any:
+        structure, nominal = on_form(problem, unformed, design, shape)
+        system = replace(structure.prepared(values), flow=Flow(staged=True))
+        response = system.response(part, system.expand(x)).ravel()[row]
+        return response - adjoint @ system.residual(x)[0] + by_nominal @ nominal
+
+    return jax.grad(lagrangian, (0, 1))(design, shape)
+
+
+@_unfused
+def _through_form(problem: Problem, design: Design, shape: Shape, adjoint: Shape) -> Design:
+    return jax.vjp(lambda moved: problem.imbalance(moved, shape), design)[1](adjoint)[0]
