@@ -1,29 +1,30 @@
 """Euler-Bernoulli beams in space, linear or corotational. Rotations are rotation vectors.
 
 Both kinds have one energy of six deformations: the elongation, the twist, and the turn of each end about y and z
-against the chord. They differ in how those follow from the displacements.
+against the chord. They differ in how those follow from the displacements. Vectors are kept as separate components
+within the energy: slicing and stacking there would make its derivatives slow to compile.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from math import comb, factorial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
+from diffmem.elements.curvature import hessian
 from diffmem.elements.element import Element
-from diffmem.elements.vectors import cross, dot, norm, unit
+from diffmem.elements.vectors import Vector, cross, cross_components, dot, norm, unit
 
 # The order of `values` in `prepare`.
 BEAM_PARAMETERS = ("modulus", "shear_modulus", "area", "inertia_y", "inertia_z", "torsion")
 
 # Power series in the squared angle have no branch at zero, so derivatives of every order hold there.
-_HALF_ANGLE = np.array(  # cos(a / 2) and sin(a / 2) / a, to round-off for a full turn
-    [[(-0.25) ** k / factorial(2 * k), (-0.25) ** k / factorial(2 * k + 1) / 2] for k in range(14)]
-)
-_ARCSINE = np.array([2 * comb(2 * k, k) / 4**k / (2 * k + 1) for k in range(4)])  # 2 asin(s) / s, for small s
+_COSINE = tuple((-0.25) ** k / factorial(2 * k) for k in range(14))  # cos(a / 2), to round-off for a full turn
+_SINE = tuple((-0.25) ** k / factorial(2 * k + 1) / 2 for k in range(14))  # sin(a / 2) / a
+_ARCSINE = tuple(2 * comb(2 * k, k) / 4**k / (2 * k + 1) for k in range(4))  # 2 asin(s) / s, for small s
 
 
 class BeamProperties(NamedTuple):
@@ -35,8 +36,8 @@ class BeamProperties(NamedTuple):
 
 class Deformation(NamedTuple):
     elongation: Array
-    first: Array  # (3,) the turn of the first end against the chord
-    second: Array
+    first: Vector  # (3,) the turn of the first end against the chord
+    second: Vector
 
 
 @dataclass(frozen=True)
@@ -51,69 +52,106 @@ class Beam(Element):
         return BeamProperties(jnp.stack([x, cross(z, x), z]), norm(chord), modulus * area, turning)
 
     def energy(self, u: Array, properties: BeamProperties) -> Array:
-        return self._strain_energy(self._deformation(u, properties), properties)
+        return self._strain_energy(self._deformation(_motion(u, properties), properties), properties)
 
     def stiffening(self, u: Array, properties: BeamProperties, shift: Array) -> Array:
-        movement, length = u[1] - u[0], properties.length
-        return shift * (dot(movement, movement) / length + length * (dot(u[2], u[2]) + dot(u[3], u[3]))) / 2
+        return _stiffening(_motion(u, properties), properties, shift)
+
+    def force(self, u: Array, properties: BeamProperties) -> Array:
+        def energy(motion: Vector) -> Array:
+            return self._strain_energy(self._deformation(motion, properties), properties).sum()
+
+        return _on_blocks(jnp.stack(jax.grad(energy)(_motion(u, properties))), properties)
+
+    def tangent(self, u: Array, properties: BeamProperties, shift: Array) -> Array:
+        def stiffened(motion: Vector, own: BeamProperties) -> Array:
+            return self._strain_energy(self._deformation(motion, own), own) + _stiffening(motion, own, shift)
+
+        by_motion = hessian(stiffened, _motion(u, properties), properties)
+        return _on_blocks(jnp.moveaxis(_on_blocks(by_motion, properties), 2, 0), properties)
 
     def response(self, u: Array, properties: BeamProperties) -> Array:
         """Axial force, torque, and the bending moments My and Mz at the first end and then at the second."""
-        deformation = self._deformation(u, properties)
+        deformation = self._deformation(_motion(u, properties), properties)
         axial, first, second = jax.grad(lambda value: self._strain_energy(value, properties).sum())(deformation)
-        return jnp.concatenate([axial[None], second[:1], -first[1:], second[1:]])
+        return jnp.stack([axial, second[0], -first[1], -first[2], second[1], second[2]])
 
     def _strain_energy(self, deformation: Deformation, properties: BeamProperties) -> Array:
         stretch, first, second = deformation
         length, twist = properties.length, second[0] - first[0]
-        arc, wave = (second[1:] - first[1:]) ** 2, (second[1:] + first[1:]) ** 2
+        arc, wave = [(second[i] - first[i]) ** 2 for i in (1, 2)], [(second[i] + first[i]) ** 2 for i in (1, 2)]
         if self.corotational:
             # A bent beam is longer than its chord. With this term four elements give Euler's load to 0.1%.
-            stretch += length * (arc[0] + arc[1] + 0.6 * (wave[0] + wave[1])) / 24
-        bending = dot(properties.turning[1:], arc + 3 * wave)
-        return (properties.rigidity * stretch**2 + properties.turning[0] * twist**2 + bending) / (2 * length)
+            stretch += length / 24 * (arc[0] + arc[1] + 0.6 * (wave[0] + wave[1]))
+        bending = dot(properties.turning[1:], [arc[0] + 3 * wave[0], arc[1] + 3 * wave[1]])
+        return (properties.rigidity * stretch**2 + properties.turning[0] * twist**2 + bending) * (0.5 / length)
 
-    def _deformation(self, u: Array, properties: BeamProperties) -> Deformation:
-        vectors = jnp.stack([(u[1] - u[0]) / properties.length, u[2], u[3]], axis=1)
-        local = dot(properties.axes.swapaxes(0, 1)[:, :, None], vectors)
-        slope, ends = local[:, 0], local[:, 1:]
+    def _deformation(self, motion: Vector, properties: BeamProperties) -> Deformation:
+        slope, ends = motion[:3], (motion[3:6], motion[6:])
         if self.corotational:
             strain, turns = _corotated(slope, ends)
         else:
-            strain, turns = slope[0], ends - jnp.stack([0 * slope[0], -slope[2], slope[1]])[:, None]
-        return Deformation(strain * properties.length, turns[:, 0], turns[:, 1])
+            strain, turns = slope[0], [(end[0], end[1] + slope[2], end[2] - slope[1]) for end in ends]
+        return Deformation(strain * properties.length, *turns)
 
 
-def _corotated(slope: Array, ends: Array) -> tuple[Array, Array]:
-    """Strain of the chord, and the turns of both ends (3, 2) against a frame that follows the chord.
+def _motion(u: Array, properties: BeamProperties) -> tuple[Array, ...]:
+    """In local axes: the movement of the second node against the first, over the length, and both rotations."""
+    vectors = jnp.stack([(u[1] - u[0]) / properties.length, u[2], u[3]])
+    local = (properties.axes * vectors[:, None]).sum(axis=2)
+    return tuple(local.reshape(9, *local.shape[2:]))
+
+
+def _stiffening(motion: Vector, properties: BeamProperties, shift: Array) -> Array:
+    return shift * properties.length * dot(motion, motion) / 2
+
+
+def _on_blocks(by_motion: Array, properties: BeamProperties) -> Array:
+    """A derivative by `_motion`, (9, ...), as one by the displacements, (4, 3, ...)."""
+    local = by_motion.reshape(3, 3, 1, -1, by_motion.shape[-1])
+    slope, first, second = (local * properties.axes[:, :, None]).sum(axis=1)
+    slope = slope / properties.length
+    return jnp.stack([-slope, slope, first, second]).reshape(4, 3, *by_motion.shape[1:])
+
+
+def _corotated(slope: Vector, ends: tuple[Vector, Vector]) -> tuple[Array, list[Vector]]:
+    """Strain of the chord, and the turns of both ends against a frame that follows the chord.
 
     The frame is the mean rotation of the ends, swung the shortest way onto the chord. Rotations are quaternions.
     """
-    square = dot(ends, ends)
-    scalar, vector = _series(_HALF_ANGLE[:, 0], square), _series(_HALF_ANGLE[:, 1], square) * ends
-    w, v = scalar[0] + scalar[1], vector[:, 0] + vector[:, 1]
+    rotations = [_quaternion(end) for end in ends]
+    w, x, y, z = (first + second for first, second in zip(*rotations, strict=True))
     growth = 2 * slope[0] + dot(slope, slope)
     stretch = jnp.sqrt(1 + growth)
-    chord = jnp.concatenate([1 + slope[:1], slope[1:]]) / stretch
     # The part of the mean rotation q that takes x to the chord is q - chord q x.
-    a, b, c = chord
-    w, v = (
-        w + a * w + b * v[2] - c * v[1],
-        jnp.stack(
-            [
-                v[0] + a * v[0] + b * v[1] + c * v[2],
-                v[1] - a * v[1] + b * v[0] - c * w,
-                v[2] - a * v[2] + b * w + c * v[0],
-            ]
-        ),
-    )
-    frame = jnp.broadcast_to(v[:, None], vector.shape)
-    sines = (w * vector - scalar * frame - cross(frame, vector)) / jnp.sqrt(w**2 + dot(v, v))
-    return growth / (1 + stretch), _series(_ARCSINE, dot(sines, sines)) * sines
+    along, back, b, c = stretch + 1 + slope[0], stretch - 1 - slope[0], slope[1], slope[2]
+    frame = along * w + b * z - c * y, along * x + b * y + c * z, back * y + b * x - c * w, back * z + b * w + c * x
+    scale = jax.lax.rsqrt(dot(frame, frame))
+    turns: list[Vector] = []
+    for scalar, *vector in rotations:
+        across = cross_components(frame[1:], vector)
+        sines = [scale * (frame[0] * vector[i] - scalar * frame[1 + i] - across[i]) for i in range(3)]
+        ratio = _series(_ARCSINE, dot(sines, sines))
+        turns.append([ratio * sine for sine in sines])
+    return growth / (1 + stretch), turns
 
 
-def _series(coefficients: np.ndarray, square: Array) -> Array:
-    total = coefficients[-1] * square + coefficients[-2]
-    for coefficient in coefficients[-3::-1]:
+def _quaternion(rotation: Vector) -> list[Array]:
+    square = dot(rotation, rotation)
+    ratio = _series(_SINE, square)
+    return [_series(_COSINE, square), *(ratio * component for component in rotation)]
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _series(coefficients: tuple[float, ...], square: Array) -> Array:
+    total = jnp.zeros_like(square)
+    for coefficient in reversed(coefficients):
         total = total * square + coefficient
     return total
+
+
+@_series.defjvp
+def _series_jvp(coefficients: tuple[float, ...], primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # Differentiated term by term, the series stays as short as it was.
+    slope = tuple(k * coefficient for k, coefficient in enumerate(coefficients))[1:]
+    return _series(coefficients, *primals), _series(slope, *primals) * tangents[0]

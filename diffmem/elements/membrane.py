@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from diffmem.elements import curvature
 from diffmem.elements.element import LEAST_STRAIN, Element
 from diffmem.elements.fabric import Fabric, fabric_energy
 from diffmem.elements.vectors import Vector, cross, dot, norm, unit
@@ -118,9 +119,7 @@ class Membrane(Element):
             return self.energy_of_slopes(slopes, own) + tension * dot(slopes, slopes) / 2
 
         slopes = lax.optimization_barrier(slopes_of(u, properties.triangle))
-        rows = jax.vmap(jax.hessian(stiffened), -1)(slopes, properties)
-        upper = [rows[min(i, j)][max(i, j)] for i in range(6) for j in range(6)]
-        return nodal_tangent(jnp.stack(upper), properties.triangle)
+        return nodal_tangent(curvature.hessian(stiffened, slopes, properties), properties.triangle)
 
     def response(self, u: Array, properties: MembraneProperties) -> Array:
         triangle = properties.triangle

@@ -15,8 +15,12 @@ def dot(a: Vector, b: Vector) -> Array:
     return total
 
 
+def cross_components(a: Vector, b: Vector) -> tuple[Array, Array, Array]:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
 def cross(a: Vector, b: Vector) -> Array:
-    return jnp.stack([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
+    return jnp.stack(cross_components(a, b))
 
 
 def norm(a: Vector) -> Array:

@@ -1,9 +1,12 @@
 """Newton's method with a line search, for one level of load."""
 
 from enum import IntEnum
+from functools import partial
 from typing import Any, NamedTuple
 
 from diffmem.solver.line_search import Point, line_search
+from diffmem.solver.linear import one_thread
+from diffmem.solver.secant import secant_steps
 from diffmem.solver.structure import Prepared
 
 TOLERANCE = 1e-10  # out-of-balance force, against the forces in the elements
@@ -53,10 +56,14 @@ def newton(system: Prepared, x: Any, tolerance: Any) -> Attempt:
         factor = structure.linear.factor(system.tangent(point.x, damping * imbalance(point) / len(weights) ** 0.5))
 
         def advance() -> _Iterate:
-            direction = -structure.linear.solve(factor, point.residual)
-            relative = xp.max(abs(direction) / reach)
+            direction = -xp.asarray(structure.linear.solve(factor, point.residual))
+            relative = xp.max(abs(direction) / reach, initial=0.0)
             moved, length = line_search(flow, evaluate, point, direction, xp.minimum(1 / relative, 100.0))
             eased = xp.where(length < 0.3, xp.maximum(4 * damping, 0.1), xp.where(length >= 1, damping / 4, damping))
+            # Under vmap every sample would wait for the others' secant steps, so only Python takes them.
+            if not flow.staged and length > 0:
+                solve = partial(structure.linear.solve, factor)
+                moved = secant_steps(evaluate, solve, imbalance, point, moved, tolerance)
             converged = balanced(moved) | ((relative <= _ROUND_OFF) & (imbalance(point) <= 1e-6 * point.gross))
             return _Iterate(moved, eased, state.iterations + 1, converged, ~xp.isfinite(relative))
 
@@ -68,7 +75,8 @@ def newton(system: Prepared, x: Any, tolerance: Any) -> Attempt:
     def going(state: _Iterate) -> Any:
         return ~state.converged & ~state.stuck & (state.iterations < _MOST_ITERATIONS)
 
-    start = evaluate(x)
-    first = _Iterate(start, xp.asarray(0.1), xp.asarray(0), balanced(start), ~xp.isfinite(start.gross))
-    last = flow.loop(going, step, first)
+    with one_thread():
+        start = evaluate(x)
+        first = _Iterate(start, xp.asarray(0.1), xp.asarray(0), balanced(start), ~xp.isfinite(start.gross))
+        last = flow.loop(going, step, first)
     return Attempt(last.point.x, last.converged & ~last.stuck, last.iterations)

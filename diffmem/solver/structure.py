@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -29,7 +30,7 @@ class Structure:
     linear: LinearSolver
     can_buckle: bool = field(metadata={"static": True})
 
-    def prepared(self, values: Array) -> "Prepared":
+    def prepared(self, values: Any) -> "Prepared":
         parts = sorted(self.parts.items())
         properties = {name: kernels.prepare(part, values, self.points, self.offset) for name, part in parts}
         return Prepared(self, properties, flow_for(properties))
@@ -43,7 +44,7 @@ class Prepared:
     properties: dict[str, Properties]
     flow: Flow
 
-    def expand(self, x: Array) -> Array:
+    def expand(self, x: Any) -> Array:
         offset, free = self.structure.offset, self.structure.free
         if self.flow.staged:
             return jax.numpy.zeros(offset.size).at[free].set(x, unique_indices=True).reshape(offset.shape)
@@ -53,11 +54,9 @@ class Prepared:
 
     def forces(self, u: Array) -> tuple[Array, Array]:
         """Internal forces less loads on all blocks, and the size of the forces that were summed."""
-        xp, structure = self.flow.xp, self.structure
-        shares = [
-            kernels.forces(structure.parts[name], own, u, structure.offset, structure.weights)
-            for name, own in self.properties.items()
-        ]
+        xp = self.flow.xp
+        known = {} if self.flow.staged else self._fixed_loads
+        shares = [known.get(name) or self._share(name, u) for name in self.properties]
         return sum(xp.asarray(total) for total, _ in shares), xp.sqrt(sum(xp.asarray(square) for _, square in shares))
 
     def residual(self, x: Array) -> tuple[Array, Array]:
@@ -76,8 +75,18 @@ class Prepared:
     def response(self, name: str, u: Array) -> Array:
         return kernels.response(self.structure.parts[name], self.properties[name], u, self.structure.offset)
 
+    def _share(self, name: str, u: Array) -> tuple[Array, Array]:
+        structure = self.structure
+        return kernels.forces(structure.parts[name], self.properties[name], u, structure.offset, structure.weights)
 
-def assemble(definition: Definition, parts: Mapping[str, Part]) -> Structure:
+    @cached_property
+    def _fixed_loads(self) -> dict[str, tuple[Array, Array]]:
+        """The forces of a part with no tangent are the same for every displacement."""
+        parts, u = self.structure.parts, self.expand(np.zeros(len(self.structure.free)))
+        return {name: self._share(name, u) for name in self.properties if not parts[name].element.has_tangent}
+
+
+def assemble(definition: Definition, parts: Mapping[str, Part], backend: str | None = None) -> Structure:
     """The structure on the mesh as given. `parts` hold NumPy arrays."""
     points, fixed = definition.mesh.nodes, definition.known
     free = np.flatnonzero(~fixed)
@@ -105,6 +114,6 @@ def assemble(definition: Definition, parts: Mapping[str, Part]) -> Structure:
     return Structure(
         **arrays,
         **jax.device_put(on_device),
-        linear=linear_solver(pattern),
+        linear=linear_solver(pattern, backend),
         can_buckle=has_struts or any(group.table.geometry == "nonlinear" for group in definition.beams),
     )

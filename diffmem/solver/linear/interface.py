@@ -1,6 +1,8 @@
 """What the iterations need from a linear solver."""
 
+import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -25,6 +27,19 @@ class Pattern:
     def size(self) -> int:
         return len(self.node)
 
+    @cached_property
+    def digest(self) -> bytes:
+        """Equal for equal patterns. The points are left out: they only guide the order of elimination."""
+        digest = hashlib.sha256(repr((self.symmetric, len(self.points), [len(part) for part in self.rows])).encode())
+        for indices in (*self.rows, *self.columns, self.node):
+            digest.update(np.ascontiguousarray(indices).data)
+        return digest.digest()
+
+    def placed(self, order: NDArray[np.int64]) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        """The row and column of every entry once the unknowns are put in `order`."""
+        place = np.append(np.argsort(order), -1).astype(np.int32)
+        return place[np.concatenate(self.rows)], place[np.concatenate(self.columns)]
+
     def node_graph(self) -> sparse.csr_array:
         rows, columns = np.concatenate(self.rows), np.concatenate(self.columns)
         kept, count = (rows >= 0) & (columns >= 0), len(self.points)
@@ -40,7 +55,13 @@ class Factor(NamedTuple):
 class LinearSolver(Protocol):
     """A pytree. Both methods work on concrete values and under JAX transforms; neither is differentiated."""
 
+    @property
+    def backend(self) -> str: ...
+
     def factor(self, entries: Entries) -> Factor: ...
 
     def solve(self, factor: Factor, rhs: Any, transpose: bool = False) -> Any:
-        """`rhs` is (..., unknowns). A singular matrix gives values that are not finite."""
+        """`rhs` is (..., unknowns): many at once cost far less than one by one.
+
+        A singular matrix gives values that are not finite.
+        """

@@ -1,0 +1,154 @@
+"""The back end for the CPU: LAPACK, called directly or, under a JAX transform, through callbacks."""
+
+from contextlib import AbstractContextManager
+from functools import cache, cached_property, partial
+from typing import Any
+
+import jax
+import numpy as np
+from scipy import sparse
+from threadpoolctl import ThreadpoolController
+
+from diffmem.mesh.mesh import Floats, Indices
+from diffmem.solver.flow import is_traced
+from diffmem.solver.linear.band import Band, narrow_order
+from diffmem.solver.linear.dissection import dissect
+from diffmem.solver.linear.frontal import Frontal
+from diffmem.solver.linear.interface import Entries, Factor, Pattern
+from diffmem.solver.linear.scheme import Scheme, Solve
+
+_SYMMETRY = 1e-13  # skew entries this small, against the diagonal, are round-off
+_WIDEST_BAND = 160  # beyond this, nested dissection is faster
+_LEAF_NODES = 48
+
+
+@jax.tree_util.register_static
+class HostSolver:
+    """Cholesky where the matrix allows it, else LU. Callbacks find the last factorisation again by its entries.
+
+    Solvers of equal patterns are equal, so that models on one mesh share their compiled programs.
+    """
+
+    backend = "lapack"
+
+    def __init__(self, pattern: Pattern) -> None:
+        self.pattern = pattern
+        self._last: tuple[list[Floats], _Factorisation] | None = None
+
+    def __hash__(self) -> int:
+        return hash(self.pattern.digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, HostSolver) and self.pattern.digest == other.pattern.digest
+
+    def factor(self, entries: Entries) -> Factor:
+        if is_traced(entries):
+            definite = jax.ShapeDtypeStruct((), bool)
+            return Factor(entries, jax.pure_callback(self._definite, definite, entries, vmap_method="sequential"))
+        factorisation = _Factorisation(self._layout, [np.asarray(part) for part in entries])
+        return Factor(factorisation, factorisation.definite)
+
+    def solve(self, factor: Factor, rhs: Any, transpose: bool = False) -> Any:
+        if isinstance(factor.data, _Factorisation):
+            call, arguments = partial(factor.data.solve, transpose=transpose), (rhs,)
+            if not is_traced(rhs):
+                return call(rhs)
+        else:
+            call, arguments = partial(self._solve_each, transpose=transpose), (rhs, factor.data)
+        return jax.pure_callback(call, jax.ShapeDtypeStruct(rhs.shape, float), *arguments, vmap_method="expand_dims")
+
+    @cached_property
+    def _layout(self) -> "_Layout":
+        return _Layout(self.pattern)
+
+    def _recall(self, entries: Any) -> "_Factorisation":
+        last, parts = self._last, [np.asarray(part) for part in entries]
+        if last is None or not all(np.array_equal(*pair) for pair in zip(last[0], parts, strict=True)):
+            self._last = last = [part.copy() for part in parts], _Factorisation(self._layout, parts)
+        return last[1]
+
+    def _definite(self, entries: Any) -> np.bool_:
+        return self._recall(entries).definite
+
+    def _solve_each(self, rhs: Any, entries: Any, transpose: bool) -> np.ndarray:
+        """Axes added by vmap lead, with length 1 where unmapped. All right-hand sides of a matrix go together."""
+        rhs, parts = np.asarray(rhs), [np.asarray(part) for part in entries]
+        matrices = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
+        parts = [np.broadcast_to(part, (*matrices, part.shape[-1])) for part in parts]
+        rhs = np.broadcast_to(
+            rhs, np.broadcast_shapes(rhs.shape[: len(matrices)], matrices) + rhs.shape[len(matrices) :]
+        )
+        solution = np.empty(rhs.shape)
+        for index in np.ndindex(matrices):
+            shared = tuple(slice(None) if length == 1 else i for i, length in zip(index, matrices, strict=True))
+            solution[shared] = self._recall([part[index] for part in parts]).solve(rhs[shared], transpose)
+        return solution
+
+
+class _Layout:
+    """The order of elimination, and the sums that turn element matrices into the entries of the lower triangle."""
+
+    def __init__(self, pattern: Pattern) -> None:
+        self.symmetric, size = pattern.symmetric, max(pattern.size, 1)
+        self.order, width = narrow_order(pattern)
+        tree = dissect(pattern, _LEAF_NODES) if width > _WIDEST_BAND else None
+        self.order = tree.order if tree else self.order
+        rows, columns = pattern.placed(self.order)
+        kept = np.flatnonzero((columns >= 0) & (rows >= (columns if self.symmetric else 0)))
+        rows, columns = rows[kept], columns[kept]
+        keys = np.minimum(rows, columns).astype(np.int64) * size + np.maximum(rows, columns)
+        slots, slot = np.unique(keys, return_inverse=True)
+        # An entry above the diagonal goes to the twin of its mirror's slot.
+        target = slot + len(slots) * (rows < columns)
+        ends = np.cumsum([len(part) for part in pattern.rows])
+        shape = len(slots) * (1 if self.symmetric else 2), ends[-1]
+        gather = sparse.csc_array((np.ones(len(kept)), (target.astype(np.int32), kept.astype(np.int32))), shape=shape)
+        self.gathers = [gather[:, start:end].tocoo() for start, end in zip([0, *ends], ends, strict=False)]
+        self.columns: Indices = slots // size
+        self.rows: Indices = slots % size
+        self.diagonal = np.flatnonzero(self.rows == self.columns)
+        self.place = np.argsort(self.order)
+        self.scheme: Scheme = (
+            Frontal(tree, self.rows, self.columns) if tree else Band(pattern.size, self.rows, self.columns)
+        )
+
+
+class _Factorisation:
+    def __init__(self, layout: _Layout, entries: list[Floats]) -> None:
+        self.layout, count = layout, len(layout.rows)
+        shares = [np.reshape(gather @ part, -1) for gather, part in zip(layout.gathers, entries, strict=True)]
+        values = sum(shares[1:], shares[0])
+        self.lower = self.upper = mean = values[:count]
+        self.symmetric, self.finite = layout.symmetric, bool(np.isfinite(values).all())
+        if self.finite and not layout.symmetric:
+            self.upper = values[count:]
+            self.upper[layout.diagonal] = self.lower[layout.diagonal]
+            scale, mean = np.sqrt(np.abs(self.lower[layout.diagonal])), (self.lower + self.upper) / 2
+            bound = _SYMMETRY * scale[layout.rows] * scale[layout.columns]
+            self.symmetric = bool(np.all(abs(self.lower - mean) <= bound))
+        with one_thread():
+            self.cholesky = layout.scheme.cholesky(mean) if self.finite and count else None
+        self.definite = np.bool_(self.cholesky is not None or not count)
+
+    @cached_property
+    def lu(self) -> Solve:
+        return self.layout.scheme.lu(self.lower, self.upper)
+
+    def solve(self, rhs: Any, transpose: bool = False) -> Floats:
+        rhs = np.asarray(rhs, float)
+        if rhs.size == 0 or not self.finite:
+            return np.full(rhs.shape, np.nan)
+        columns = np.ascontiguousarray(rhs.reshape(-1, rhs.shape[-1]).T).take(self.layout.order, axis=0)
+        with one_thread(), np.errstate(all="ignore"):
+            found = (self.cholesky if self.symmetric and self.cholesky else self.lu)(columns, transpose)
+        return found.take(self.layout.place, axis=0).T.reshape(rhs.shape)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """The blocks are too small to share, and idle BLAS threads spin against XLA's."""
+    return _blas().limit(limits=1)

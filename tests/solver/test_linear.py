@@ -1,0 +1,96 @@
+"""Each way of factoring, against NumPy's dense solver."""
+
+import jax
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial import Delaunay
+
+from diffmem.solver.linear import Pattern, host, linear_solver
+from diffmem.solver.linear.dissection import dissect
+
+
+def scattered(nodes, symmetric, seed=0, hub=True):
+    """A Delaunay mesh in random order with some freedoms held, and a mast head tied to every third node."""
+    random = np.random.default_rng(seed)
+    points = random.random((nodes + 1, 3)) * [1, 1, 0.1]
+    parts = [Delaunay(points[:-1, :2]).simplices]
+    if hub:
+        parts.append(np.column_stack(np.broadcast_arrays(np.arange(0, nodes, 3), nodes)))
+    free = random.random((nodes + 1, 3)) > 0.1
+    free[-1] = hub
+    unknown = np.where(free, np.cumsum(free).reshape(free.shape) - 1, -1).astype(np.int32)
+    own = [unknown[part].reshape(len(part), -1) for part in parts]
+    rows = tuple(np.repeat(part, part.shape[1], axis=1).ravel() for part in own)
+    columns = tuple(np.tile(part, part.shape[1]).ravel() for part in own)
+    roots = [random.normal(size=(*part.shape, part.shape[1])) for part in own]
+    matrices = [root @ root.mT + np.eye(root.shape[1]) + (0 if symmetric else root - root.mT) for root in roots]
+    return Pattern(rows, columns, np.nonzero(free)[0], points, symmetric), tuple(part.ravel() for part in matrices)
+
+
+def dense(pattern, entries):
+    matrix = np.zeros((pattern.size + 1, pattern.size + 1))
+    np.add.at(matrix, (np.concatenate(pattern.rows), np.concatenate(pattern.columns)), np.concatenate(entries))
+    return matrix[:-1, :-1]
+
+
+def solver_for(pattern, way, monkeypatch):
+    monkeypatch.setattr(host, "_WIDEST_BAND", 0 if way == "frontal" else 10**6)
+    monkeypatch.setattr(host, "_LEAF_NODES", 5)
+    return linear_solver(pattern, "xla" if way == "xla" else "lapack")
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+@pytest.mark.parametrize("way", ["band", "frontal", "xla"])
+def test_solutions_match_a_dense_solver(way, symmetric, monkeypatch):
+    pattern, entries = scattered(70, symmetric)
+    solver, matrix = solver_for(pattern, way, monkeypatch), dense(pattern, entries)
+    factor, loads = solver.factor(entries), np.random.default_rng(1).normal(size=(3, 4, pattern.size))
+    assert factor.definite
+    for rhs in (loads,) if way == "xla" else (loads, loads[0], loads[0, 0]):
+        np.testing.assert_allclose(solver.solve(factor, rhs) @ matrix.T, rhs, atol=1e-11)
+        np.testing.assert_allclose(solver.solve(factor, rhs, transpose=True) @ matrix, rhs, atol=1e-11)
+
+
+@pytest.mark.parametrize("way", ["band", "frontal", "xla"])
+def test_indefinite_and_broken_matrices_are_noticed(way, monkeypatch):
+    pattern, (fabric, stays) = scattered(70, symmetric=False)
+    solver, rhs = solver_for(pattern, way, monkeypatch), np.ones((3, 4, pattern.size))
+    factor = solver.factor((fabric, -stays))
+    assert not factor.definite
+    np.testing.assert_allclose(solver.solve(factor, rhs) @ dense(pattern, (fabric, -stays)).T, rhs, atol=1e-9)
+    for scale in (0.0, np.nan):
+        factor = solver.factor((scale * fabric, scale * stays))
+        assert not factor.definite
+        assert not np.isfinite(solver.solve(factor, rhs)).all()
+
+
+def test_callbacks_map_over_matrices_and_right_hand_sides():
+    pattern, entries = scattered(20, symmetric=False)
+    solver, scales, rhs = linear_solver(pattern, "lapack"), np.array([1.0, 2.0]), np.eye(pattern.size)[:3]
+
+    def solve(scale, load):
+        return solver.solve(solver.factor((scale * entries[0], scale * entries[1])), load)
+
+    found = jax.jit(jax.vmap(jax.vmap(solve, (0, None)), (None, 0)))(scales, rhs)
+    expected = np.linalg.solve(dense(pattern, entries), rhs.T).T[:, None] / scales[:, None]
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+@given(st.integers(4, 120), st.integers(0, 1000), st.booleans())
+def test_any_mesh_is_dissected_correctly(nodes, seed, hub):
+    pattern, entries = scattered(nodes, True, seed, hub)
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        solver, rhs = solver_for(pattern, "frontal", monkeypatch), np.ones(pattern.size)
+        factor = solver.factor(entries)
+    assert factor.definite
+    np.testing.assert_allclose(dense(pattern, entries) @ solver.solve(factor, rhs), rhs, atol=1e-10)
+
+
+def test_the_work_of_a_dissection_grows_as_n_to_the_three_halves():
+    def work(nodes):
+        tree = dissect(scattered(nodes, symmetric=True)[0], leaf_nodes=16)
+        return sum(tree.count[front] * len(tree.unknowns(front)) ** 2 for front in tree.fronts)
+
+    assert work(8000) / work(2000) < 4**1.65  # a band would give 4², and with the mast head 4³
