@@ -8,29 +8,44 @@ import jax
 from reliability.distributions import Distribution, Maximum, Truncated
 from reliability.errors import InvalidProblem, NoDesignPoint
 from reliability.families import DISTRIBUTIONS, Exponential, Frechet, Gamma, Gumbel, Lognormal, Normal, Uniform, Weibull
-from reliability.first_order import FormResult, form
+from reliability.first_order import DesignPoint, FormResult, form
+from reliability.formula import Formula
+from reliability.inverse import InverseResult, inverse_form
 from reliability.joint import Joint
+from reliability.lines import line_sampling
+from reliability.sampler import BlackBox, SamplingResult
+from reliability.sampling import importance_sampling, monte_carlo
 from reliability.search import Search, Status, advance_search, hlrf, start_search
+from reliability.second_order import SormResult, sorm, sorm_at
+from reliability.sensitivity import Sensitivities, sensitivities
+from reliability.subset import subset_simulation
 from reliability.systems import PnetResult, SystemResult, ditlevsen_bounds, multinormal, pnet, simple_bounds
 
 jax.config.update("jax_enable_x64", True)
 
 __all__ = [
     "DISTRIBUTIONS",
+    "BlackBox",
+    "DesignPoint",
     "Distribution",
     "Exponential",
     "FormResult",
+    "Formula",
     "Frechet",
     "Gamma",
     "Gumbel",
     "InvalidProblem",
+    "InverseResult",
     "Joint",
     "Lognormal",
     "Maximum",
     "NoDesignPoint",
     "Normal",
     "PnetResult",
+    "SamplingResult",
     "Search",
+    "Sensitivities",
+    "SormResult",
     "Status",
     "SystemResult",
     "Truncated",
@@ -40,8 +55,16 @@ __all__ = [
     "ditlevsen_bounds",
     "form",
     "hlrf",
+    "importance_sampling",
+    "inverse_form",
+    "line_sampling",
+    "monte_carlo",
     "multinormal",
     "pnet",
+    "sensitivities",
     "simple_bounds",
+    "sorm",
+    "sorm_at",
     "start_search",
+    "subset_simulation",
 ]

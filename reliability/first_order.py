@@ -1,7 +1,8 @@
 """The first-order reliability method (FORM) on named variables."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,76 +10,220 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from reliability.distributions import Distribution
-from reliability.errors import InvalidProblem, NoDesignPoint, is_traced
-from reliability.joint import Joint
-from reliability.search import MAX_BETA, MAX_EVALUATIONS, TOLERANCE, Search, Status, hlrf
-from reliability.special import normal_cdf
+from reliability.errors import InvalidProblem, NoDesignPoint, checked_count, checked_number, is_traced
+from reliability.hosted import Evaluate, run_now, run_traced
+from reliability.implicit import Optimum, differentiable
+from reliability.joint import Joint, Variables, as_joint
+from reliability.limit_state import LimitState, Standard, in_standard_space, with_gradient
+from reliability.multistart import Batches, Findings, Multistart
+from reliability.search import MAX_BETA, MAX_EVALUATIONS, TOLERANCE, Search, Status, advance_search, start_search
+from reliability.sensitivity import Sensitivities, by_name, sensitivities
+from reliability.special import Floats, normal_cdf
+from reliability.surface import Foot
+
+STARTS = 32
+_EVALUATIONS_PER_START = 5000
+_MOST_FACES = 32  # of a corner that JAX is to differentiate
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class FormResult:
-    """What `form` found; a pytree.
+class DesignPoint:
+    """A point of g = 0 that is nearer to the origin of standard space than its neighbours."""
+
+    beta: Array  # negative when the median point fails
+    pf: Array  # Phi(-beta)
+    design_point: dict[str, Array]
+    importance: dict[str, Array]  # Joint.gamma squared: sums to 1, or to 0 if no variable matters
+    point: Array  # in standard space
+    alpha: Array  # point / beta
+    smooth: Array  # false at a corner, where Phi(-beta) can be many times the true pf
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class FormResult(DesignPoint):
+    """The nearest design point, and what else `form` found; a pytree.
 
     Out of reach counts as converged: beta is infinite, and `design_point` is where the search came
     closest to the surface. When not converged, every figure is NaN.
     """
 
-    beta: Array  # negative when the median point fails
-    pf: Array  # Phi(-beta)
-    design_point: dict[str, Array]
-    importance: dict[str, Array]  # alpha squared: sums to 1, or to 0 if no variable matters
+    design_points: tuple[DesignPoint, ...]  # nearest first; under a JAX transform, only the nearest
     converged: Array
     status: Array
     evaluations: Array
+    nan_distance: Array  # of the nearest point where g was seen to be NaN; infinite if none, NaN with one start
+    joint: Joint
+
+    def sensitivities(self) -> Sensitivities:
+        """The derivatives of beta by the mean, std and cov of each variable."""
+        found = sensitivities(self.joint, self.point, self.alpha)
+        if is_traced(self.beta):
+            return jax.tree.map(lambda value: jnp.where(jnp.isfinite(self.beta), value, jnp.nan), found)
+        if not np.isfinite(self.beta):
+            raise NoDesignPoint(f"beta is {self.beta}: without a design point there are no sensitivities.")
+        return found
 
 
-def form(
-    limit_state: Callable[[dict[str, Array]], ArrayLike],
-    variables: Mapping[str, Distribution],
-    *,
-    correlation: None = None,
-    tolerance: float = TOLERANCE,
-    max_beta: float = MAX_BETA,
-    max_evaluations: int = MAX_EVALUATIONS,
-) -> FormResult:
-    """The reliability index of `limit_state`, a JAX function of {name: value} that fails where it is <= 0.
+class Options(NamedTuple):
+    starts: int
+    tolerance: float
+    max_beta: float
+    max_evaluations: int
 
-    One local search is made, from the median point; the options are those of `start_search`. If it does not
-    converge, `NoDesignPoint` is raised; under jit or vmap the result is NaN, with `converged` false.
-    """
-    if correlation is not None:
-        raise InvalidProblem("Only independent variables are supported: leave correlation as None.")
-    joint = Joint(variables)
 
-    def in_standard_space(u: Array) -> ArrayLike:
-        return limit_state(dict(zip(joint.names, jnp.unstack(joint.from_standard(u)), strict=True)))
-
-    origin = np.zeros(joint.size)
-    search = hlrf(in_standard_space, origin, tolerance=tolerance, max_beta=max_beta, max_evaluations=max_evaluations)
-    pf, values, importance, converged = _figures(joint, search)
-    if not is_traced(converged) and not converged:
-        where = zip(joint.names, np.asarray(joint.from_standard(search.point)), strict=True)
-        cure = "raise max_evaluations, or " if search.evaluations >= max_evaluations else ""
-        raise NoDesignPoint(
-            f"No design point after {search.evaluations} evaluations: {cure}check that the limit state is finite "
-            f"and smooth, and can change sign, near {', '.join(f'{name} = {x:.6g}' for name, x in where)}."
-        )
-    return FormResult(
-        beta=search.beta,
-        pf=pf,
-        design_point=dict(zip(joint.names, values, strict=True)),
-        importance=dict(zip(joint.names, importance, strict=True)),
-        converged=converged,
-        status=search.status,
-        evaluations=search.evaluations,
+def checked_options(starts: int, tolerance: float, max_beta: float, max_evaluations: int | None) -> Options:
+    if is_traced(starts, tolerance, max_beta, max_evaluations):
+        raise InvalidProblem("The options of the search must be plain numbers. Under jit, mark them as static.")
+    if max_evaluations is None:
+        max_evaluations = MAX_EVALUATIONS if starts == 1 else _EVALUATIONS_PER_START
+    return Options(
+        checked_count(starts, "starts"),
+        checked_number(tolerance, "tolerance", positive=True),
+        checked_number(max_beta, "max_beta", positive=True),
+        checked_count(max_evaluations, "max_evaluations"),
     )
 
 
+def form(
+    limit_state: LimitState,
+    variables: Variables,
+    *,
+    correlation: ArrayLike | None = None,
+    starts: int = STARTS,
+    tolerance: float = TOLERANCE,
+    max_beta: float = MAX_BETA,
+    max_evaluations: int | None = None,
+) -> FormResult:
+    """The reliability index of `limit_state`, a JAX function of {name: value} that fails where it is <= 0.
+
+    `correlation` is a Pearson matrix in the order of the variables. By default all design points are sought, with
+    some thousands of evaluations in batches of `starts`. `starts=1` makes one local search from the median point,
+    with about ten: see `start_search`, also for `tolerance` and `max_beta`. `max_evaluations` is for each start.
+
+    If the nearest design point cannot be settled, `NoDesignPoint` is raised; under a JAX transform the result is
+    NaN, with `converged` false. It is differentiable by the variables' parameters and by all that `limit_state` uses.
+    """
+    joint, options = as_joint(variables, correlation), checked_options(starts, tolerance, max_beta, max_evaluations)
+    function = jax.jit(in_standard_space(limit_state, joint))
+    evaluate = jax.jit(jax.vmap(with_gradient(function)))
+    if is_traced(evaluate(np.zeros((options.starts, joint.size)))):
+        return _form_traced(function, lambda points: jax.lax.stop_gradient(evaluate(points)), joint, options)
+    return form_now(evaluate, joint, options)
+
+
+def form_now(evaluate: Evaluate, joint: Joint, options: Options) -> FormResult:
+    """FORM with no JAX transform under way. `evaluate` gives g and its gradient at `options.starts` points."""
+    if options.starts == 1:
+        search = jax.device_get(_search_once(evaluate, joint.size, options, _python_loop))
+        status, evaluations, nan_distance = search.status, search.evaluations, np.nan
+        found, place = [(search.beta, search.point, search.alpha, True)], search.point
+        trouble = "one start was not enough. Use more, or check that the limit state is finite and smooth near"
+    else:
+        findings = run_now(Multistart(joint.size, *options).run(), evaluate)
+        status, evaluations, nan_distance = _status(findings), findings.evaluations, findings.nan_distance
+        trouble, place = findings.trouble, findings.place.point
+        optima = [_optimum(findings.sign, foot, 1) for foot in findings.feet]
+        found = [
+            (o.beta, o.beta * o.alpha, o.alpha, len(f.faces) == 1) for o, f in zip(optima, findings.feet, strict=True)
+        ]
+        found = found or [(findings.sign * np.inf, place, findings.sign * findings.place.alpha, True)]
+    if status == Status.NOT_CONVERGED:
+        where = [f"{name} = {x:.6g}" for name, x in by_name(joint, joint.from_standard(place)).items()]
+        shown = ", ".join(where[i] for i in sorted(np.argsort(-np.abs(place), kind="stable")[:12]))
+        raise NoDesignPoint(f"No design point after {evaluations} evaluations: {trouble} {shown}.")
+    points = tuple(_describe(joint, np.float64(beta), u, alpha, np.bool_(smooth)) for beta, u, alpha, smooth in found)
+    return _result(joint, points, np.int64(status), np.int64(evaluations), np.float64(nan_distance))
+
+
+def _form_traced(function: Standard, evaluate: Evaluate, joint: Joint, options: Options) -> FormResult:
+    size = joint.size
+    if options.starts == 1:
+        search = _search_once(evaluate, size, options, jax.lax.while_loop)
+        status, evaluations, nan_distance, faces = search.status, search.evaluations, jnp.nan, jnp.ones(())
+        found = Optimum(search.beta, search.alpha, jnp.ones(1), search.point[None])
+    else:
+        room = min(size, _MOST_FACES)
+
+        def begin() -> Batches[Floats]:
+            findings = yield from Multistart(size, *options).run()
+            foot = findings.feet[0] if findings.feet else Foot(findings.place.point, np.inf, (findings.place,), (1.0,))
+            counts = [_status(findings), findings.evaluations, findings.nan_distance, len(foot.faces)]
+            return np.concatenate([counts, *map(np.ravel, _optimum(findings.sign, foot, room))])
+
+        packed = run_traced(begin, evaluate, (options.starts, size), 5 + size + room + room * size)
+        head, alpha, weights, rows = jnp.split(packed, np.cumsum([5, size, room]))
+        status, evaluations, nan_distance, faces = head[0].astype(int), head[1].astype(int), head[2], head[3]
+        found = Optimum(head[4], alpha, weights, rows.reshape(room, size))
+
+    reached = status == int(Status.CONVERGED)
+    beta, alpha = differentiable(function, found._replace(beta=jnp.where(reached, found.beta, 0.0)))
+    # Multiplying by NaN spoils the derivatives as well as the values.
+    spoilt = jnp.where(status == int(Status.NOT_CONVERGED), jnp.nan, 1.0)
+    unknown = jnp.where(faces > _MOST_FACES, jnp.nan, 0.0)
+    beta, alpha = _spoil_derivative(beta, unknown) * spoilt, _spoil_derivative(alpha, unknown) * spoilt
+    point = jnp.where(status == int(Status.OUT_OF_REACH), found.faces[0], beta * alpha)
+    beta = jnp.where(status == int(Status.OUT_OF_REACH), found.beta, beta)
+    return _result(joint, (_describe(joint, beta, point, alpha, faces == 1),), status, evaluations, nan_distance)
+
+
+@jax.custom_jvp
+def _spoil_derivative(value: Array, zero_or_nan: Array) -> Array:
+    return value
+
+
+_spoil_derivative.defjvp(lambda primals, tangents: (primals[0], tangents[0] * (1 + primals[1])))
+
+
+def _search_once(evaluate: Evaluate, size: int, options: Options, loop: Callable[..., Search]) -> Search:
+    def step(search: Search) -> Search:
+        values, gradients = evaluate(search.trial[None])
+        return advance_search(search, values[0], gradients[0])
+
+    _, tolerance, max_beta, max_evaluations = options
+    search = start_search(np.zeros(size), tolerance=tolerance, max_beta=max_beta, max_evaluations=max_evaluations)
+    return loop(lambda search: ~search.done, step, search)
+
+
+def _python_loop(going: Callable[[Search], Array], step: Callable[[Search], Search], search: Search) -> Search:
+    while going(search):
+        search = step(search)
+    return search
+
+
+def _status(findings: Findings) -> Status:
+    return Status.NOT_CONVERGED if findings.trouble else Status.CONVERGED if findings.feet else Status.OUT_OF_REACH
+
+
+def _optimum(sign: float, foot: Foot, room: int) -> Optimum:
+    """With its faces padded or cut to `room`."""
+    normal = np.array(foot.weights) @ np.array([face.alpha for face in foot.faces])
+    weights = np.array([*foot.weights, *[0.0] * room][:room])
+    faces = np.array([face.point for face in (*foot.faces, *[foot.faces[0]] * room)][:room])
+    return Optimum(sign * foot.distance, sign * normal / (np.linalg.norm(normal) or 1.0), weights, faces)
+
+
 @jax.jit
-def _figures(joint: Joint, search: Search) -> tuple[Array, tuple[Array, ...], tuple[Array, ...], Array]:
-    converged = search.status != int(Status.NOT_CONVERGED)
-    values = jnp.where(converged, joint.from_standard(search.point), jnp.nan)
-    importance = jnp.where(converged, search.alpha**2, jnp.nan)
-    return normal_cdf(-search.beta), jnp.unstack(values), jnp.unstack(importance), converged
+def _figures(joint: Joint, beta: Array, point: Array, alpha: Array) -> tuple[Array, Array, Array]:
+    return normal_cdf(-beta), joint.from_standard(point), joint.gamma(alpha) ** 2
+
+
+def _describe(joint: Joint, beta: Any, point: Any, alpha: Any, smooth: Any) -> DesignPoint:
+    pf, values, importance = _figures(joint, beta, point, alpha)
+    pf = pf if is_traced(pf) else np.asarray(pf)[()]
+    return DesignPoint(beta, pf, by_name(joint, values), by_name(joint, importance), point, alpha, smooth)
+
+
+def _result(
+    joint: Joint, points: tuple[DesignPoint, ...], status: Any, evaluations: Any, nan_distance: Any
+) -> FormResult:
+    return FormResult(
+        **vars(points[0]),
+        design_points=points,
+        converged=status != int(Status.NOT_CONVERGED),
+        status=status,
+        evaluations=evaluations,
+        nan_distance=nan_distance,
+        joint=joint,
+    )

@@ -1,22 +1,26 @@
 """Named random variables taken together, and the map between them and standard normal space."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.linalg import solve_triangular
 from jax.typing import ArrayLike
 
-from reliability.distributions import Distribution
-from reliability.errors import InvalidProblem, is_traced
+from reliability.distributions import NORMAL_NODES, Distribution
+from reliability.errors import InvalidProblem, checked_correlation, is_traced
+from reliability.families import Normal
+from reliability.nataf import normal_correlation
 
 
 @jax.tree_util.register_pytree_node_class
 class Joint:
-    """Independent variables, in the order given.
+    """Variables in the order given: independent, or with a Pearson `correlation` matrix by the Nataf model.
+
+    A point u of standard space gives the correlated normals z = factor @ u, and each z its variable.
 
     A pytree: a jitted function that takes it compiles again only when the names or the families change.
     Each family is held as one distribution with vector moments, so the size of the compiled program
@@ -24,13 +28,15 @@ class Joint:
     """
 
     names: tuple[str, ...]
+    correlation: Any  # None if the variables are independent
+    factor: Any  # the lower Cholesky factor of the correlation of z; None likewise
+    families: tuple[Distribution, ...]
     _positions: tuple[tuple[int, ...], ...]
-    _families: tuple[Distribution, ...]
 
-    def __init__(self, variables: Mapping[str, Distribution]) -> None:
+    def __init__(self, variables: Mapping[str, Distribution], correlation: ArrayLike | None = None) -> None:
         if not isinstance(variables, Mapping) or not variables:
             raise InvalidProblem("Give at least one random variable, as in {'R': Normal(mean=163, std=5.4)}.")
-        positions: dict[type, list[int]] = {}
+        positions: dict[Any, list[int]] = {}
         for position, (name, variable) in enumerate(variables.items()):
             if not isinstance(variable, Distribution):
                 raise InvalidProblem(
@@ -38,11 +44,33 @@ class Joint:
                 )
             if any(np.ndim(leaf) for leaf in jax.tree.leaves(variable)):
                 raise InvalidProblem(f"Variable {name!r} has arrays for moments. Give each variable its own name.")
-            positions.setdefault(type(variable), []).append(position)
+            positions.setdefault(jax.tree.structure(variable), []).append(position)
         members = list(variables.values())
         self.names = tuple(variables)
         self._positions = tuple(tuple(group) for group in positions.values())
-        self._families = tuple(jax.tree.map(_stack, *(members[i] for i in group)) for group in self._positions)
+        self.families = tuple(jax.tree.map(_stack, *(members[i] for i in group)) for group in self._positions)
+        self.correlation = self.factor = None
+        if correlation is not None:
+            self.correlation = checked_correlation(correlation, self.size)
+            self.factor = self._checked_factor()
+
+    def _checked_factor(self) -> Any:
+        factor, normal, limits = nataf_factor(self)
+        if is_traced(factor):
+            return factor
+        if (impossible := np.isnan(np.asarray(normal))).any():
+            i, j = np.argwhere(impossible)[0]
+            low, high = np.asarray(limits)[:, i, j]
+            raise InvalidProblem(
+                f"A correlation of {self.correlation[i, j]:g} between {self.names[i]!r} and {self.names[j]!r} is "
+                f"impossible: their distributions allow only {low:.4g} to {high:.4g}."
+            )
+        if not np.all(np.diag(np.asarray(factor)) > 1e-6):
+            raise InvalidProblem(
+                "These correlations are impossible together: the matrix of the underlying normal variables is not "
+                "positive definite. Weaken them, and write fully correlated variables as one."
+            )
+        return np.asarray(factor)
 
     @property
     def size(self) -> int:
@@ -51,11 +79,28 @@ class Joint:
 
     def from_standard(self, u: ArrayLike) -> Array:
         """The values of the variables at the point u of standard normal space; shapes (..., size)."""
-        return _by_family(self, self._point(u), "from_standard")
+        return _from_standard(self, self._point(u))
 
     def to_standard(self, x: ArrayLike) -> Array:
         """The point of standard normal space at which the variables have the values x; shapes (..., size)."""
-        return _by_family(self, self._point(x), "to_standard")
+        return _to_standard(self, self._point(x))
+
+    def gamma(self, alpha: ArrayLike) -> Array:
+        """Der Kiureghian's unit vector, whose squares rank the variables in any order. It is alpha if independent."""
+        if self.factor is None:
+            return self._point(alpha)
+        weights = _solve(self.factor, self._point(alpha), "T")
+        return weights / jnp.maximum(jnp.linalg.norm(weights, axis=-1, keepdims=True), 1e-300)
+
+    def marginals(self, z: Array, method: str = "from_standard") -> Array:
+        """Each variable's own map, without the correlation."""
+        order = np.concatenate(self._positions)
+        parts = jnp.split(z[..., order], np.cumsum([len(group) for group in self._positions])[:-1], axis=-1)
+        return self.gather([getattr(family, method)(part) for family, part in zip(self.families, parts, strict=True)])
+
+    def gather(self, parts: list[Any]) -> Array:
+        """One array for each of `families`, as one in the order of the variables."""
+        return jnp.concatenate(parts, axis=-1)[..., np.argsort(np.concatenate(self._positions))]
 
     def _point(self, values: ArrayLike) -> Array:
         point = jnp.asarray(values, float)
@@ -67,14 +112,36 @@ class Joint:
         return f"Joint({', '.join(map(str, self.names))})"
 
     def tree_flatten(self) -> tuple[Any, Any]:
-        return self._families, (self.names, self._positions)
+        return (self.families, self.correlation, self.factor), (self.names, self._positions)
 
     @classmethod
-    def tree_unflatten(cls, layout: Any, families: Any) -> Self:
+    def tree_unflatten(cls, layout: Any, children: Any) -> Self:
         self = object.__new__(cls)
         self.names, self._positions = layout
-        self._families = tuple(families)
+        self.families, self.correlation, self.factor = children
         return self
+
+
+Variables = Mapping[str, Distribution] | Joint
+
+
+def as_joint(variables: Variables, correlation: ArrayLike | None) -> Joint:
+    if not isinstance(variables, Joint):
+        return Joint(variables, correlation)
+    if correlation is not None:
+        raise InvalidProblem("A Joint holds its own correlation. Give it there: Joint(variables, correlation).")
+    return variables
+
+
+@jax.jit
+def nataf_factor(joint: Joint) -> tuple[Array, Array, Array | None]:
+    """The Cholesky factor, the normal correlation itself, and the range of Pearson coefficients that can be reached."""
+    normal, limits = joint.correlation, None
+    if not all(isinstance(family, Normal) for family in joint.families):
+        mean, std = (joint.gather([getattr(family, key) for family in joint.families]) for key in ("mean", "std"))
+        values = joint.marginals(jnp.broadcast_to(NORMAL_NODES[:, None], (len(NORMAL_NODES), joint.size)))
+        normal, limits = normal_correlation((values - mean) / std, normal)
+    return jnp.linalg.cholesky(normal), normal, limits
 
 
 def _stack(*values: Any) -> Any:
@@ -82,10 +149,16 @@ def _stack(*values: Any) -> Any:
     return jnp.asarray(values, float) if is_traced(values) else np.asarray(values, float)
 
 
-@partial(jax.jit, static_argnames="method")
-def _by_family(joint: Joint, point: Array, method: str) -> Array:
-    order = np.concatenate(joint._positions)
-    ends = np.cumsum([len(group) for group in joint._positions])
-    parts = jnp.split(point[..., order], ends[:-1], axis=-1)
-    mapped = [getattr(family, method)(part) for family, part in zip(joint._families, parts, strict=True)]
-    return jnp.concatenate(mapped, axis=-1)[..., np.argsort(order)]
+def _solve(factor: Array, rows: Array, transpose: str = "N") -> Array:
+    return solve_triangular(factor, rows.reshape(-1, len(factor)).T, transpose, lower=True).T.reshape(rows.shape)
+
+
+@jax.jit
+def _from_standard(joint: Joint, u: Array) -> Array:
+    return joint.marginals(u if joint.factor is None else u @ joint.factor.T)
+
+
+@jax.jit
+def _to_standard(joint: Joint, x: Array) -> Array:
+    z = joint.marginals(x, "to_standard")
+    return z if joint.factor is None else _solve(joint.factor, z)

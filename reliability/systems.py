@@ -40,7 +40,7 @@ class PnetResult:
 def simple_bounds(
     beta: ArrayLike, correlation: ArrayLike | None = None, *, alpha: ArrayLike | None = None, system: System = "series"
 ) -> tuple[float, float]:
-    """Bounds on pf from the modes one by one. They are narrower if the modes are given and no correlation is negative."""
+    """Bounds on pf from the modes one by one; narrower if correlations are given and none is negative."""
     checked_choice(system, _SYSTEMS, "system")
     indices = _checked_beta(beta)
     p = ndtr(-indices)

@@ -1,0 +1,119 @@
+"""The second-order reliability method (SORM): pf corrected for the curvature at the design points."""
+
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+from jax.typing import ArrayLike
+from scipy.linalg import null_space
+from scipy.special import ndtr, ndtri
+
+from reliability.errors import InvalidProblem, NoDesignPoint, checked_number, is_traced
+from reliability.first_order import FormResult, form
+from reliability.joint import Variables, as_joint
+from reliability.limit_state import LimitState, in_standard_space, with_gradient
+from reliability.special import Floats, inverse_mills
+
+_FORMULAS = ("breitung", "hohenbichler", "tvedt")
+_NEGLIGIBLE = 1e-3  # of pf: a design point this remote may be a corner
+
+
+@dataclass(frozen=True)
+class SormResult:
+    """pf by three formulas, each NaN where the curvature is beyond its range."""
+
+    pf: float  # by `formula`, the last of the three that is defined
+    beta: float  # -Phi^-1(pf)
+    formula: str
+    breitung: float
+    hohenbichler: float
+    tvedt: float
+    curvatures: Floats  # at the nearest point, ascending; positive where the surface bends away from the origin
+    points: tuple["SormResult", ...] = ()  # from `sorm`: each design point that was added, alone
+
+
+def sorm(
+    limit_state: LimitState,
+    variables: Variables,
+    *,
+    correlation: ArrayLike | None = None,
+    first_order: FormResult | None = None,
+) -> SormResult:
+    """SORM with exact Hessians, summed over the design points of `first_order`, which defaults to `form`.
+
+    Refused without a converged design point, at a corner, and where the surface curls round the origin too tightly.
+    """
+    joint = as_joint(variables, correlation)
+    found = form(limit_state, joint) if first_order is None else first_order
+    if is_traced(found.beta) or np.ndim(found.beta):
+        raise InvalidProblem("sorm takes one problem at a time, outside JAX transforms.")
+    if not found.converged or not np.isfinite(found.beta):
+        raise NoDesignPoint(f"SORM needs a design point, but FORM gave beta = {found.beta}. Use subset_simulation.")
+    both = with_gradient(in_standard_space(limit_state, joint))
+    derivatives = jax.jit(jax.jacfwd(lambda u: (both(u),) * 2, has_aux=True))
+    sign, parts = np.copysign(1.0, found.beta), []
+    points: tuple[SormResult, ...] = ()
+    for each in found.design_points:
+        (_, hessian), (value, gradient) = jax.device_get(derivatives(each.point))
+        try:
+            if not each.smooth:
+                raise InvalidProblem("A design point is a corner, which has no curvature. Use importance_sampling.")
+            if not abs(value) <= 1e-3 * np.sqrt(len(gradient)) * np.abs(gradient).max():
+                raise InvalidProblem("first_order is not on this limit state. Give it the same problem as form.")
+            far, _, curvatures = _far_side(each.point, gradient, hessian, sign)
+            points += (_result(far, sign, curvatures),)
+            parts.append((far, curvatures))
+        except InvalidProblem:
+            if ndtr(-abs(each.beta)) >= _NEGLIGIBLE * ndtr(-abs(found.beta)):
+                raise
+    # Only the far side's probabilities add up, and that is the safe side when beta is negative.
+    total = np.sum([far for far, _ in parts], axis=0)
+    return _result(total, sign, parts[0][1], points)
+
+
+def sorm_at(point: ArrayLike, gradient: ArrayLike, hessian: ArrayLike) -> SormResult:
+    """SORM at one design point, from the gradient and Hessian of g there. All are in standard normal space."""
+    return _result(*_far_side(point, gradient, hessian))
+
+
+def _far_side(
+    point: ArrayLike, gradient: ArrayLike, hessian: ArrayLike, sign: float = 0
+) -> tuple[Floats, float, Floats]:
+    """The probability beyond the surface by each formula, the sign of beta, and the curvatures."""
+    u, slope, bend = (
+        np.asarray(checked_number(value, f"Each entry of the {name}"))
+        for name, value in (("design point", point), ("gradient", gradient), ("Hessian", hessian))
+    )
+    if u.ndim != 1 or slope.shape != u.shape or bend.shape != 2 * u.shape or not slope.any():
+        raise InvalidProblem("Give a point of n numbers, a gradient of n that are not all 0, and an n by n Hessian.")
+    largest = np.abs(slope).max()
+    size = largest * np.linalg.norm(slope / largest)
+    alpha = -slope / size
+    beta = float(alpha @ u)
+    if np.linalg.norm(u - beta * alpha) > 1e-2 * max(1.0, abs(beta)):
+        raise NoDesignPoint("This is not a design point: the gradient is not along it. Let the search converge first.")
+    sign, beta, tangents = sign or np.copysign(1.0, beta), abs(beta), null_space(alpha[None])
+    curvatures = np.linalg.eigvalsh(sign * tangents.T @ (bend + bend.T) @ tangents / (2 * size))
+
+    def factor(distance: complex) -> float:
+        terms = 1 + distance * curvatures
+        return float(np.exp(-np.log(terms).sum() / 2).real) if np.all(terms.real > 1e-4) else np.nan
+
+    tail, mills, plain = ndtr(-beta), float(inverse_mills(beta)), factor(beta)
+    tvedt = plain + (beta - mills) * (plain - factor(beta + 1) + (beta + 1) * (plain - factor(beta + 1j)))
+    return tail * np.array([plain, factor(mills), tvedt]), sign, curvatures
+
+
+def _result(far: Floats, sign: float, curvatures: Floats, points: tuple[SormResult, ...] = ()) -> SormResult:
+    """From the probability of the far side by each formula."""
+    far = np.where((far >= 0) & (far < 1), far, np.nan)
+    if np.isnan(far[0]):
+        raise InvalidProblem(
+            f"SORM does not apply: the surface curls round the origin (curvature {curvatures.min(initial=0):.3g}), so "
+            "the design point is a saddle or one of many. Use importance_sampling or subset_simulation."
+        )
+    best = int(np.flatnonzero(np.isfinite(far))[-1])
+    pf = [float(p if sign > 0 else 1 - p) for p in far]
+    return SormResult(
+        pf[best], float(-sign * ndtri(far[best])), _FORMULAS[best], pf[0], pf[1], pf[2], curvatures, points
+    )

@@ -1,0 +1,65 @@
+"""Derivatives of beta by the moments of the variables, from a design point alone."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.linalg import solve_triangular
+from jax.typing import ArrayLike
+
+from reliability.errors import InvalidProblem, is_traced
+from reliability.joint import Joint, Variables, as_joint, nataf_factor
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Sensitivities:
+    """Derivatives of beta, by variable, with the Pearson correlations held fixed.
+
+    For a truncated variable or a maximum, they are by the moments of its `root`.
+    """
+
+    mean: dict[str, Array]  # std held fixed
+    std: dict[str, Array]  # mean held fixed
+    cov: dict[str, Array]  # mean held fixed; NaN where the mean is 0
+    mean_at_fixed_cov: dict[str, Array]  # likewise
+
+
+def sensitivities(
+    variables: Variables, point: ArrayLike, alpha: ArrayLike, *, correlation: ArrayLike | None = None
+) -> Sensitivities:
+    """From the design `point` in standard space and its unit vector `alpha` = point / beta. Exact at corners too."""
+    joint = as_joint(variables, correlation)
+    point, alpha = jnp.asarray(point, float), jnp.asarray(alpha, float)
+    if point.shape != (joint.size,) or alpha.shape != point.shape:
+        raise InvalidProblem(f"Give point and alpha as vectors of {joint.size} numbers, one for each variable.")
+    rows = _derivatives(joint, point, alpha)
+    return Sensitivities(*(by_name(joint, row) for row in rows))
+
+
+def by_name(joint: Joint, values: Array) -> dict[str, Array]:
+    return dict(zip(joint.names, jnp.unstack(values) if is_traced(values) else np.asarray(values), strict=True))
+
+
+@jax.jit
+def _derivatives(joint: Joint, u: Array, alpha: Array) -> tuple[Array, ...]:
+    # The surface is fixed in physical space. So beta changes by alpha times the move of u at fixed x.
+    z, weights = u, alpha
+    if joint.factor is not None:
+        z, weights = joint.factor @ u, solve_triangular(joint.factor, alpha, "T", lower=True)
+    _, stretch = jax.jvp(joint.marginals, (z,), (jnp.ones_like(z),))
+    pull = jnp.where(weights == 0, 0.0, weights / stretch)
+
+    def change(varied: Joint) -> Array:
+        mixing = 0.0 if varied.factor is None else weights @ nataf_factor(varied)[0] @ u
+        return -pull @ varied.marginals(z) - mixing
+
+    def moments(of: Joint) -> tuple[Array, Array]:
+        roots = [family.root for family in of.families]
+        return joint.gather([root.mean for root in roots]), joint.gather([root.std for root in roots])
+
+    (mean, std), (by_mean, by_std) = moments(joint), moments(jax.grad(change)(joint))
+    mean = jnp.where(mean == 0, jnp.nan, mean)
+    return by_mean, by_std, by_std * jnp.abs(mean), by_mean + by_std * std / mean
