@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from diffmem.errors import ModelError, NoEquilibrium
+from diffmem.notices import ModelWarning
 
 if TYPE_CHECKING:
     from diffmem.analysis.assessment import Assessment, assess
@@ -29,6 +30,7 @@ __all__ = [
     "Assessment",
     "Model",
     "ModelError",
+    "ModelWarning",
     "NoEquilibrium",
     "Sensitivities",
     "State",

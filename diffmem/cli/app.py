@@ -1,6 +1,7 @@
 """The verbs, and the exit status of each kind of failure."""
 
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
@@ -10,16 +11,19 @@ import typer
 
 from diffmem.cli.terminal import complain
 from diffmem.errors import ModelError, NoEquilibrium
+from diffmem.notices import ModelWarning
 
 BAD_INPUT, NO_RESULT = 2, 3
 
 # Each is the function of that name in the module of that name.
 VERBS = [
     "example",
+    "inspect",
     "solve",
     "sensitivity",
     "assess",
     "reliability",
+    "schema",
 ]
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -50,7 +54,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):  # a narrow code page must not turn β into a traceback
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="diffmem")
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", ModelWarning)
+            warnings.showwarning = lambda message, *_, **__: complain(f"Warning: {message}")
+            app(arguments, prog_name="diffmem")
     except (ValueError, RuntimeError) as error:
         from reliability import InvalidProblem, NoDesignPoint
 

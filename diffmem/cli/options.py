@@ -11,6 +11,7 @@ from diffmem.errors import ModelError
 from diffmem.progress import Progress
 
 if TYPE_CHECKING:
+    from diffmem.model.parameters import Parameters
     from diffmem.solver.model import Model
 
 ModelSource = Annotated[str, typer.Argument(metavar="MODEL", help="A TOML or JSON model file, or example:NAME.")]
@@ -26,12 +27,15 @@ Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Also wr
 
 
 def open_model(source: str, settings: list[str] | None, progress: Progress) -> "Model":
-    changes = dict(_setting(text) for text in settings or [])
+    from diffmem.model.definition import define
+
     progress("Reading the model")
+    definition = define(source)  # faults are told before JAX starts
+    changes = parameter_changes(settings, definition.parameters)
     keep_compiled_programs()
     from diffmem.solver.model import load
 
-    return load(source, progress=progress).with_parameters(changes)
+    return load(definition, progress=progress).with_parameters(changes)
 
 
 def chosen_combinations(model: "Model", names: list[str] | None) -> list[str]:
@@ -52,11 +56,18 @@ def keep_compiled_programs() -> None:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
-def _setting(text: str) -> tuple[str, float]:
-    name, _, value = text.rpartition("=")
-    try:
-        if name:
-            return name.strip(), float(value)
-    except ValueError:
-        pass
-    raise ModelError(f"--set {text}: write NAME=NUMBER, as in --set load.snow.value=0.9.")
+def parameter_changes(settings: list[str] | None, parameters: "Parameters") -> dict[str, float]:
+    """The values after --set, in the model's units."""
+    from diffmem.text.units import to_unit
+
+    changes = {}
+    for text in settings or []:
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not name:
+            raise ModelError(f"--set {text}: write NAME=NUMBER, as in --set load.snow.value=0.9.")
+        parameters.index(name)
+        try:
+            changes[name] = to_unit(value.strip("\"'"), parameters.units[name])
+        except ModelError as error:
+            raise ModelError(f"--set {text}: write NAME=NUMBER, with a unit if you like. {error}") from None
+    return changes

@@ -33,6 +33,10 @@ class Mesh:
         """The mesh before any refining. The indices in a model file refer to it."""
         return self if self.coarser is None else self.coarser.original
 
+    @property
+    def times_refined(self) -> int:
+        return 0 if self.coarser is None else self.coarser.times_refined + 1
+
     @cached_property
     def halved_keys(self) -> Indices:
         return edge_keys(self.halved)

@@ -1,6 +1,7 @@
 """Names the corners of a surface and the edges between them, so that no one types indices."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -24,8 +25,8 @@ def corner_nodes(mesh: Mesh, angle: float = CORNER_ANGLE) -> Indices:
     return np.flatnonzero(sharp | ((meeting > 0) & (meeting != 2)))
 
 
-def with_outline(mesh: Mesh, angle: float = CORNER_ANGLE) -> Mesh:
-    """Adds corners, corner_N, edge_N, boundary_N and ends. Names that the mesh has already keep their meaning."""
+def with_outline(mesh: Mesh, angle: float = CORNER_ANGLE, reserved: Sequence[str] = ()) -> Mesh:
+    """Adds corners, corner_N, edge_N, boundary_N and ends. Names that are in use or `reserved` are left alone."""
     corners, loops = set(corner_nodes(mesh, angle).tolist()), []
     for loop in _loops(mesh.boundary_lines()):
         starts = [index for index, node in enumerate(loop[:-1]) if node in corners] or [0]
@@ -49,7 +50,7 @@ def with_outline(mesh: Mesh, angle: float = CORNER_ANGLE) -> Mesh:
         node_groups = {"corners": np.array(list(dict.fromkeys(found))), **node_groups}
     if len(ends := _free_ends(mesh)):
         node_groups["ends"] = ends
-    taken = set(map(folded, mesh.node_groups | mesh.line_groups | mesh.element_groups))
+    taken = set(map(folded, [*mesh.node_groups, *mesh.line_groups, *mesh.element_groups, *reserved]))
     return replace(
         mesh,
         node_groups=mesh.node_groups | {name: own for name, own in node_groups.items() if name not in taken},

@@ -1,6 +1,6 @@
 """A model checked as a whole. Past this boundary nothing is checked again but changed parameter values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,11 +16,15 @@ from diffmem.model.mechanisms import idle_rotations
 from diffmem.model.members import AxialGroup, BeamGroup, Region, place_axial, place_beams, place_regions
 from diffmem.model.meshing import build_mesh
 from diffmem.model.parameters import Parameters, collect_parameters
+from diffmem.model.plausibility import check_parameters, check_size
+from diffmem.model.reading import read_model, with_statistics
 from diffmem.model.schema.file import ModelFile
-from diffmem.model.source import Source, read_source
+from diffmem.model.self_weight import self_weights
+from diffmem.model.source import Source, read_source, reading_beside
 from diffmem.model.supports import Mask, check_held, fixed_freedoms, support_parameters
-from diffmem.model.validation import Problems, validated
+from diffmem.model.validation import Problems
 from diffmem.model.variables import random_variables
+from diffmem.notices import collecting_warnings, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +40,14 @@ class Definition:
     combinations: dict[str, dict[str, float]]
     fixed: Mask  # (nodes, 6)
     hinges: tuple[Hinge, ...]
+    self_weights: dict[str, str]  # the load that gives each group of members its weight
+    referred: tuple[Path, ...] = ()  # the files that the model names
+    warnings: tuple[str, ...] = ()  # what was changed or skipped in reading, and implausible sizes
 
     @property
     def inputs(self) -> tuple[Path, ...]:
         """The files that the model was read from."""
-        return (self.path,) if self.path else ()
+        return (self.path, *self.referred) if self.path else self.referred
 
     @property
     def connections(self) -> list[Indices]:
@@ -93,19 +100,39 @@ class Definition:
         return next(iter(self.combinations)) if name is None else name
 
 
-def define(source: Source) -> Definition:
+def define(source: Source | Definition) -> Definition:
+    if isinstance(source, Definition):
+        return source
     data, path = read_source(source)
+    warnings: list[str] = []
     try:
-        return _checked(data, path)
+        with collecting_warnings() as warnings, reading_beside(path) as referred:
+            file, mesh = read_model(data)
+            check_size(mesh, file.units)
+            parameters = collect_parameters(file)
+            check_parameters(parameters, file.units)
+            definition = _checked(with_statistics(file, data, parameters), path, mesh, parameters)
     except ModelError as error:
         if path is None:
             raise
         raise ModelError(*(f"{source}: {problem}" for problem in error.problems)) from None
+    finally:  # what was skipped may be why the model fails
+        for warning in warnings:
+            warn(warning)
+    return replace(definition, referred=tuple(referred), warnings=tuple(warnings))
 
 
-def _checked(data: dict[str, Any], path: Path | None) -> Definition:
-    file = validated(ModelFile, data)
-    mesh, parameters, problems = build_mesh(file.mesh), collect_parameters(file), Problems()
+def refined(definition: Definition, times: int = 1) -> Definition:
+    """The same model with each triangle cut into four, `times` over. Nodes keep their numbers."""
+    file = definition.file
+    with collecting_warnings(), reading_beside(definition.path):
+        mesh = build_mesh(file.mesh, file.units, definition.mesh.times_refined + times)
+        finer = _checked(file, definition.path, mesh, definition.parameters)
+    return replace(finer, referred=definition.referred, warnings=definition.warnings)
+
+
+def _checked(file: ModelFile, path: Path | None, mesh: Mesh, parameters: Parameters) -> Definition:
+    problems = Problems()
     definition = Definition(
         file=file,
         path=path,
@@ -115,6 +142,7 @@ def _checked(data: dict[str, Any], path: Path | None) -> Definition:
         axial=place_axial(file, mesh, problems),
         beams=(beams := place_beams(file, mesh, problems)),
         hinges=place_hinges(beams, mesh, problems),
+        self_weights=self_weights(file, problems),
         loads=place_loads(file, mesh, problems),
         combinations=load_combinations(file, problems),
         fixed=fixed_freedoms(file, mesh, problems),

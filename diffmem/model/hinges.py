@@ -57,7 +57,7 @@ def place_hinges(beams: Sequence[BeamGroup], mesh: Mesh, problems: Problems) -> 
 def _ends(release: Release, lines: Indices, mesh: Mesh) -> np.ndarray:
     ends = np.bincount(lines.ravel())[lines] == 1
     if release.nodes is not None:
-        ends = np.isin(lines, select_nodes(mesh, release.nodes))
+        ends = np.isin(lines, select_nodes(mesh.original, release.nodes))
     if not ends.any():
         raise ModelError("no line of this beam ends there. Name the nodes at which it is hinged.")
     return ends

@@ -6,9 +6,10 @@ import numpy as np
 
 from diffmem.errors import ModelError, listing, suggestion
 from diffmem.mesh.mesh import Floats, Mesh
+from diffmem.model.coefficients import for_each_element, read_coefficients
 from diffmem.model.schema.file import ModelFile
-from diffmem.model.schema.loads import LoadTable
-from diffmem.model.selection import in_range, select_elements
+from diffmem.model.schema.loads import CoefficientFile, LoadTable
+from diffmem.model.selection import in_range, select_elements, select_nodes
 from diffmem.model.validation import Problems
 
 DEFAULT_COMBINATION = "all"
@@ -24,8 +25,10 @@ class Load:
 def place_loads(file: ModelFile, mesh: Mesh, problems: Problems) -> tuple[Load, ...]:
     loads = []
     for name, table in file.load.items():
+        if table.kind == "self_weight":
+            continue  # the members carry it themselves
         with problems.at(f"load.{name}"):
-            pattern = _nodal(table, mesh) if table.kind == "nodal" else _coefficients(table, mesh)
+            pattern = _nodal(table, mesh) if table.kind == "nodal" else _coefficients(table, mesh, file.units.length)
             if table.kind == "pressure":
                 _check_facing(mesh, pattern, table)
             loads.append(Load(f"load.{name}", table.kind, pattern))
@@ -40,14 +43,21 @@ def load_combinations(file: ModelFile, problems: Problems) -> dict[str, dict[str
 
 
 def _nodal(table: LoadTable, mesh: Mesh) -> Floats:
-    rows = table.forces or []
-    nodes = in_range(np.array([min(row[0], 2**62) for row in rows], np.int64), len(mesh.nodes), "node")
+    """On the nodes of the original mesh, so that refining leaves the total as it is."""
+    rows = [(row[0], row[1:]) for row in table.forces or []]
+    if table.nodes is not None:
+        rows.append((table.nodes, (*(table.force or (0, 0, 0)), *(table.moment or (0, 0, 0)))))
     pattern = np.zeros((len(mesh.nodes), 6))
-    np.add.at(pattern, nodes, [row[1:] + [0.0] * (7 - len(row)) for row in rows])
+    for selection, actions in rows:
+        if isinstance(selection, list) and len(selection) == 1 and isinstance(selection[0], int):
+            nodes = in_range(np.array(selection), len(mesh.original.nodes), "node")  # quick, for a row a node
+        else:
+            nodes = select_nodes(mesh.original, selection)
+        pattern[nodes] += actions
     return pattern
 
 
-def _coefficients(table: LoadTable, mesh: Mesh) -> Floats:
+def _coefficients(table: LoadTable, mesh: Mesh, length: str) -> Floats:
     if len(mesh.triangles) == 0:
         raise ModelError(f'a {table.kind} load acts on fabric, and the mesh has no triangles. Use kind = "nodal".')
     elements = select_elements(mesh, "all" if table.elements is None else table.elements)
@@ -56,10 +66,10 @@ def _coefficients(table: LoadTable, mesh: Mesh) -> Floats:
         given[:] = 0
         for group, coefficient in table.coefficients.items():
             given[select_elements(mesh, group)] = coefficient
+    elif isinstance(table.coefficients, CoefficientFile):
+        given = read_coefficients(table.coefficients, mesh, elements, length)
     elif table.coefficients is not None:
-        if len(table.coefficients) != len(given):
-            raise ModelError(f"{len(table.coefficients)} coefficients for {len(given)} elements. Give one for each.")
-        given[:] = table.coefficients
+        given = for_each_element(mesh, np.array(table.coefficients))
     pattern = np.zeros_like(given)
     pattern[elements] = given[elements]
     return pattern
@@ -70,7 +80,7 @@ def _check_facing(mesh: Mesh, pattern: Floats, table: LoadTable) -> None:
     if isinstance(table.coefficients, list):
         return  # each triangle's sign was chosen for it
     loaded = np.flatnonzero(pattern)
-    edges = mesh.triangles[loaded][:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
+    edges = Mesh(mesh.nodes, mesh.triangles[loaded]).edges()
     _, same, repeats = np.unique(edges @ [len(mesh.nodes), 1], return_inverse=True, return_counts=True)
     _, joined, sheets = np.unique(np.sort(edges) @ [len(mesh.nodes), 1], return_inverse=True, return_counts=True)
     if len(flipped := np.unique(loaded[np.flatnonzero((repeats[same] == 2) & (sheets[joined] == 2)) // 3])):

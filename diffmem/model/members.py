@@ -9,7 +9,7 @@ from diffmem.mesh.mesh import Floats, Indices, Mesh
 from diffmem.model.schema.fabric import MembraneTable
 from diffmem.model.schema.file import ModelFile
 from diffmem.model.schema.members import AxialTable, BeamTable
-from diffmem.model.selection import select_elements, select_lines
+from diffmem.model.selection import for_each_line, select_elements, select_lines
 from diffmem.model.validation import Problems
 from diffmem.model.yarns import warp_directions
 
@@ -78,10 +78,8 @@ def place_axial(file: ModelFile, mesh: Mesh, problems: Problems) -> tuple[AxialG
         for name, table in tables.items():
             with problems.at(f"{kind}.{name}"):
                 lines = select_lines(mesh, table.lines)
-                if isinstance(table.force, list) and len(table.force) != len(lines):
-                    raise ModelError(
-                        f"{len(table.force)} forces for {len(lines)} lines. Give one, or one for each line."
-                    )
+                if isinstance(table.force, list):
+                    table = table.model_copy(update={"force": for_each_line(mesh, table.lines, table.force, "forces")})
                 strain = (table.prestrain or 0) + 1 / table.length_ratio - 1
                 pulls = bool(table.sag or np.all(np.add(table.force or 0, table.modulus * table.area * strain) > 0))
                 holds_force = table.hold == "force" if table.hold else kind == "cable" and pulls

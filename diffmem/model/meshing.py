@@ -6,64 +6,114 @@ from typing import Any
 import numpy as np
 
 from diffmem.errors import ModelError, listing, suggestion
-from diffmem.mesh import SHAPES, Mesh
-from diffmem.model.schema.mesh import InlineMesh, MeshAdditions, MeshGroups
-from diffmem.model.selection import in_range
+from diffmem.mesh import SHAPES, ImportOptions, Mesh, read_mesh
+from diffmem.mesh.formats.tables import read_tables
+from diffmem.mesh.mesh import MAX_COORDINATE
+from diffmem.mesh.outline import with_outline
+from diffmem.mesh.quality import without_area
+from diffmem.mesh.reading import mesh_of
+from diffmem.mesh.refinement import Halfway, refine
+from diffmem.model.schema.base import in_known_case
+from diffmem.model.schema.mesh import FileMesh, ImportedMesh, InlineMesh, MeshAdditions, TableMesh
+from diffmem.model.schema.quantities import Units
+from diffmem.model.selection import in_range, select_elements, select_lines, select_nodes
+from diffmem.model.source import referred_file
 from diffmem.model.validation import Problems, validated
+from diffmem.text.units import using_units
 
-_SLIVER = 1e-9  # area over the square of the longest edge
+_KEYS = {key for table in (InlineMesh, FileMesh, TableMesh, *SHAPES.values()) for key in table.model_fields} | {"shape"}
+_SOURCES = ("file", "shape", "nodes")
 
 
-def build_mesh(table: dict[str, Any]) -> Mesh:
+def build_mesh(table: dict[str, Any], units: Units, times_refined: int | None = None) -> Mesh:
+    """`times_refined` replaces the table's `refine`."""
+    table = in_known_case(table, _KEYS)
+    with using_units(units.force, units.length):
+        mesh, added, halfway = _given(table, units)
+    mesh = _with_additions(mesh, added)
+    try:
+        return refine(mesh, added.refine if times_refined is None else times_refined, halfway)
+    except ModelError as error:
+        raise ModelError(f"mesh.refine: {error}") from None
+
+
+def _given(table: dict[str, Any], units: Units) -> tuple[Mesh, MeshAdditions, Halfway | None]:
+    if len(sources := [key for key in _SOURCES if key in table]) != 1:
+        misspelt = "".join(f" {key!r} is unknown. {suggestion(key, sorted(_KEYS))}" for key in table.keys() - _KEYS)
+        raise ModelError(
+            f'mesh: give one of file = "roof.obj", shape = one of {listing(SHAPES)} with its sizes, or nodes and '
+            f"triangles{', not ' + ' and '.join(sources) if sources else ''}.{misspelt}"
+        )
     if "shape" in table:
         return _generated(table)
-    if not table.keys() & InlineMesh.model_fields.keys():
-        raise ModelError(f"mesh: give shape = one of {listing(SHAPES)} with its sizes, or nodes and triangles.")
+    if "file" in table or isinstance(table["nodes"], str):
+        imported = validated(FileMesh, table, "mesh") if "file" in table else validated(TableMesh, table, "mesh")
+        return _imported(imported, units), imported, None
     inline = validated(InlineMesh, table, "mesh")
     mesh = Mesh(np.array(inline.nodes, float), np.array(inline.triangles, np.int64).reshape(-1, 3))
     problems = Problems()
     with problems.at("mesh.triangles"):
-        in_range(mesh.triangles, len(mesh.nodes), "node")
         _check_triangles(mesh)
     problems.raise_any()
-    return _with_groups(mesh, inline)
+    return mesh, inline, None
 
 
-def _generated(table: dict[str, Any]) -> Mesh:
-    sizes = dict(table)
-    shape = sizes.pop("shape")
-    if not isinstance(shape, str) or shape not in SHAPES:
-        raise ModelError(f"mesh.shape: unknown shape {shape!r}. {suggestion(shape, SHAPES)}")
-    added = validated(
-        MeshAdditions, {key: sizes.pop(key) for key in MeshAdditions.model_fields if key in sizes}, "mesh"
-    )
-    mesh = validated(SHAPES[shape], sizes, "mesh").build()
-    if taken := added.points.keys() & (mesh.node_groups | mesh.line_groups | mesh.element_groups).keys():
-        raise ModelError(f"mesh.points: the shape already has a group named {listing(taken)}. Choose another name.")
-    points = {name: np.array([number]) for number, name in enumerate(added.points, len(mesh.nodes))}
-    nodes = np.vstack([mesh.nodes, *added.points.values()])
-    return _with_groups(replace(mesh, nodes=nodes, node_groups=mesh.node_groups | points), added)
-
-
-def _with_groups(mesh: Mesh, named: MeshGroups) -> Mesh:
-    problems, groups = Problems(), {}
-    for kind, count, noun in (
-        ("node_groups", len(mesh.nodes), "node"),
-        ("line_groups", len(mesh.nodes), "node"),
-        ("element_groups", len(mesh.triangles), "element"),
-    ):
-        groups[kind] = dict(getattr(mesh, kind))
-        for name, members in getattr(named, kind).items():
-            with problems.at(f"mesh.{kind}.{name}"):
-                groups[kind][name] = in_range(np.array(members, np.int64), count, noun)
+def _generated(table: dict[str, Any]) -> tuple[Mesh, MeshAdditions, Halfway]:
+    sizes, problems = dict(table), Problems()
+    name = sizes.pop("shape")
+    if not isinstance(name, str) or name.lower() not in SHAPES:
+        raise ModelError(f"mesh.shape: unknown shape {name!r}. {suggestion(name, SHAPES)}")
+    common = {key: sizes.pop(key) for key in MeshAdditions.model_fields if key in sizes}
+    with problems.at(""):
+        added = validated(MeshAdditions, common, "mesh")
+    with problems.at(""):
+        shape = validated(SHAPES[name.lower()], sizes, "mesh", also_known=MeshAdditions.model_fields)
     problems.raise_any()
-    return Mesh(mesh.nodes, mesh.triangles, **groups)
+    with problems.at("mesh"):
+        mesh = shape.build()
+    problems.raise_any()
+    return mesh, added, shape.halfway
+
+
+def _imported(table: ImportedMesh, units: Units) -> Mesh:
+    only = [table.only] if isinstance(table.only, str) else table.only
+    options = ImportOptions(units.length, table.units, table.up, table.weld, table.orient, only)
+    try:
+        if isinstance(table, FileMesh):
+            return read_mesh(referred_file(table.file), options)
+        assert isinstance(table, TableMesh)
+        nodes = referred_file(table.nodes)
+        elements, lines = (None if name is None else referred_file(name) for name in (table.triangles, table.lines))
+        return mesh_of(read_tables(nodes, elements, lines), nodes, options)
+    except ModelError as error:
+        raise ModelError(f"mesh: {error}") from None
+
+
+def _with_additions(mesh: Mesh, added: MeshAdditions) -> Mesh:
+    if taken := added.points.keys() & (mesh.node_groups | mesh.line_groups | mesh.element_groups).keys():
+        raise ModelError(f"mesh.points: the mesh already has a group named {listing(taken)}. Choose another name.")
+    points = {name: np.array([number]) for number, name in enumerate(added.points, len(mesh.nodes))}
+    mesh = replace(mesh, nodes=np.vstack([mesh.nodes, *added.points.values()]), node_groups=mesh.node_groups | points)
+    if np.abs(mesh.nodes).max() >= MAX_COORDINATE:
+        raise ModelError(f"mesh: a coordinate is {MAX_COORDINATE:g} or more. Correct it.")
+    mesh = with_outline(mesh, added.corner_angle, [*added.node_groups, *added.line_groups, *added.element_groups])
+    problems = Problems()
+    for kind, select in (
+        ("element_groups", select_elements),
+        ("node_groups", select_nodes),
+        ("line_groups", select_lines),
+    ):
+        for name, selection in getattr(added, kind).items():
+            with problems.at(f"mesh.{kind}.{name}"):
+                groups: dict[str, Any] = {kind: getattr(mesh, kind) | {name: select(mesh, selection)}}
+                mesh = replace(mesh, **groups)
+    problems.raise_any()
+    return mesh
 
 
 def _check_triangles(mesh: Mesh) -> None:
-    corners = mesh.nodes[mesh.triangles]
-    longest = np.square(corners - np.roll(corners, 1, axis=1)).sum(axis=2).max(axis=1)
-    if len(flat := np.flatnonzero(mesh.areas() <= _SLIVER * longest)):
+    in_range(mesh.triangles, len(mesh.nodes), "node")
+    if len(flat := without_area(mesh)):
         raise ModelError(
             f"triangle {listing(flat)} has zero area: its nodes ({listing(mesh.triangles[flat[0]])}) lie on one line. "
             "Move a node or remove the triangle."

@@ -1,13 +1,16 @@
-"""Resolves group names, boxes, points and index lists to nodes, lines and elements."""
+"""Resolves group names, boxes, points and index lists to nodes, lines and elements.
 
-import unicodedata
+On a refined mesh a selection is made on the original and carried over, so that refining leaves the model the same.
+"""
+
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from diffmem.errors import ModelError, listing, suggestion
-from diffmem.mesh.mesh import Floats, Indices, Mesh
+from diffmem.mesh.mesh import Floats, Indices, Mesh, edge_keys, folded
+from diffmem.mesh.refinement import carried_elements, carried_lines, carried_nodes
 from diffmem.model.schema.base import ElementSelection, Filter, LineEnd, LineSelection, NodeSelection
 from diffmem.notices import warn
 
@@ -25,6 +28,8 @@ def in_range(indices: Indices, count: int, noun: str) -> Indices:
 
 def select_elements(mesh: Mesh, selection: ElementSelection) -> Indices:
     """A box takes the elements whose centres lie in it."""
+    if mesh.coarser is not None:
+        return carried_elements(mesh, select_elements(mesh.original, selection))
     groups = {"all": np.arange(len(mesh.triangles)), **mesh.element_groups}
 
     def resolve(item: Any) -> Indices:
@@ -42,22 +47,28 @@ def select_nodes(mesh: Mesh, selection: NodeSelection) -> Indices:
     groups = {"all": np.arange(len(mesh.nodes)), "boundary": mesh.boundary_lines()}
     groups |= {name: mesh.triangles[elements] for name, elements in mesh.element_groups.items()}
     groups |= mesh.line_groups | mesh.node_groups
+    items = _items(selection)
+    single = [item for item in items if not isinstance(item, str | Filter) or getattr(item, "near", None)]
+    rest = [item for item in items if isinstance(item, str | Filter) and not getattr(item, "near", None)]
 
-    def resolve(item: Any) -> Indices:
+    def resolve(on: Mesh, item: Any) -> Indices:
         if isinstance(item, Filter):
-            return _filtered(mesh, item, "node", select_nodes, lambda own: mesh.nodes[own, None])
+            return _filtered(on, item, "node", select_nodes, lambda own: on.nodes[own, None])
         return _group(item, groups, "node") if isinstance(item, str) else np.array([item])
 
-    nodes = _gathered(selection, resolve)
+    picked = in_range(_gathered(single, lambda item: resolve(mesh.original, item)), len(mesh.original.nodes), "node")
+    nodes = np.union1d(carried_nodes(mesh, picked), _gathered(rest, lambda item: resolve(mesh, item)))
     if nodes.size == 0:
         raise ModelError("this selects no node. Name some, or remove it.")
-    return np.unique(in_range(nodes, len(mesh.nodes), "node"))
+    return nodes
 
 
 def select_lines(mesh: Mesh, selection: LineSelection) -> Indices:
     """In the order given. A box takes the lines with both ends in it."""
+    if mesh.coarser is not None:
+        return carried_lines(mesh, select_lines(mesh.original, selection))[0]
     groups = {"boundary": mesh.boundary_lines(), **mesh.line_groups}
-    groups.setdefault("all", _distinct(np.vstack([lines.reshape(-1, 2) for lines in groups.values()])))
+    groups.setdefault("all", _distinct(np.vstack(list(groups.values()))))
 
     def resolve(item: Any) -> Indices:
         if isinstance(item, Filter):
@@ -69,13 +80,21 @@ def select_lines(mesh: Mesh, selection: LineSelection) -> Indices:
     lines = _gathered(selection, resolve).reshape(-1, 2)
     if lines.size == 0:
         raise ModelError("this selects no line. Name some, or remove it.")
-    if not isinstance(selection, list) or any(isinstance(item, str | Filter) for item in selection):
+    if any(isinstance(item, str | Filter) for item in _items(selection)):
         lines = _distinct(lines)  # groups may overlap
     in_range(lines, len(mesh.nodes), "node")
     lengths = np.linalg.norm(np.diff(mesh.nodes[lines], axis=1)[:, 0], axis=1)
     if len(empty := np.flatnonzero(lengths <= 1e-12 * np.ptp(mesh.nodes, axis=0).max())):
         raise ModelError(f"line {listing(empty)} has zero length. Move a node or remove the line.")
     return lines
+
+
+def for_each_line(mesh: Mesh, selection: LineSelection, values: list[float], noun: str) -> list[float]:
+    """From one value for each line of the original mesh, one for each of `select_lines`."""
+    lines = select_lines(mesh.original, selection)
+    if len(values) != len(lines):
+        raise ModelError(f"{len(values)} {noun} for {len(lines)} lines. Give one, or one for each line.")
+    return np.array(values)[carried_lines(mesh, lines)[1]].tolist()
 
 
 def _one_node(mesh: Mesh, end: LineEnd) -> int:
@@ -88,23 +107,21 @@ def _one_node(mesh: Mesh, end: LineEnd) -> int:
     return int(nodes[0])
 
 
+def _items(selection: Any) -> list[Any]:
+    return [selection] if isinstance(selection, str | Filter) else list(selection)
+
+
 def _gathered(selection: Any, resolve: Callable[[Any], Indices]) -> Indices:
-    items = [selection] if isinstance(selection, str | Filter) else selection
-    return np.concatenate([np.zeros(0, np.int64), *(resolve(item).ravel() for item in items)])
+    return np.concatenate([np.zeros(0, np.int64), *(resolve(item).ravel() for item in _items(selection))])
 
 
 def _group(name: str, groups: Mapping[str, Indices], noun: str) -> Indices:
     if name in groups:
         return groups[name]
-    alike = [own for own in groups if _folded(own) == _folded(name)]
+    alike = [own for own in groups if folded(own) == folded(name)]
     if len(alike) != 1:
         raise ModelError(f"the mesh has no {noun} group {name!r}. {suggestion(name, groups)}")
     return groups[alike[0]]
-
-
-def _folded(name: str) -> str:
-    """CAD programs change the case of layer names, and write their spaces as underscores."""
-    return unicodedata.normalize("NFKC", name).casefold().replace(" ", "_")
 
 
 def _filtered(
@@ -133,7 +150,7 @@ def _filtered(
 
 
 def _keys(members: Indices) -> Indices:
-    return members if members.ndim == 1 else np.sort(members, axis=1) @ np.array([2**31, 1])
+    return members if members.ndim == 1 else edge_keys(members)
 
 
 def _distinct(lines: Indices) -> Indices:

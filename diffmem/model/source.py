@@ -4,7 +4,9 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +35,8 @@ _SLIPS = (
     (r"""^[^="']*[^\x00-\x7f]""", 'put a name with letters outside A to Z in quotes, as in [membrane."屋根"].'),
     (r"=\s*(?!true|false)[^\W\d]", 'put text in quotes, as in kind = "snow".'),
 )
+
+_reading: ContextVar[tuple[Path | None, list[Path]] | None] = ContextVar("reading", default=None)
 
 
 def example_paths() -> dict[str, Path]:
@@ -73,6 +77,7 @@ def read_data(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise ModelError(f"{path}: {error}. {_cure(str(error), text, is_json)}") from None
     if not isinstance(data, dict):
         raise ModelError(f"{path}: it should hold a table of keys and values, not a {type(data).__name__}.")
+    data.pop("$schema", None)  # for editors
     try:
         return _plain(data)
     except ModelError as error:
@@ -83,6 +88,26 @@ def beside(model: Path | None, name: str) -> Path:
     """A file that a model names: relative to the model file, or for a dict to the working folder."""
     path = Path(name.replace("\\", "/"))  # models written on Windows should work anywhere
     return model.parent / path if model else path
+
+
+@contextmanager
+def reading_beside(model: Path | None) -> Iterator[list[Path]]:
+    """Within the block `referred_file` looks beside this model, and lists what it was asked for."""
+    files: list[Path] = []
+    token = _reading.set((model, files))
+    try:
+        yield files
+    finally:
+        _reading.reset(token)
+
+
+def referred_file(name: str) -> Path:
+    """A file named by the model that is being read. It becomes one of the model's inputs."""
+    model, files = _reading.get() or (None, [])
+    path = beside(model, name)
+    if path not in files:
+        files.append(path)
+    return path
 
 
 def _cure(complaint: str, text: str, is_json: bool) -> str:

@@ -32,7 +32,8 @@ def support_parameters(file: ModelFile, mesh: Mesh, key: str) -> Iterator[tuple[
     """The name, the nodes and the freedom of each number under `key`: "spring" or "move"."""
     for name, table in file.support.items():
         for freedom in getattr(table, key).model_dump(exclude_none=True):
-            yield f"support.{name}.{key}.{freedom}", select_nodes(mesh, table.nodes), FREEDOMS.index(freedom)
+            on = mesh.original if key == "spring" else mesh  # refining must not add springs
+            yield f"support.{name}.{key}.{freedom}", select_nodes(on, table.nodes), FREEDOMS.index(freedom)
 
 
 def check_held(fixed: Mask, connections: Sequence[Indices], problems: Problems) -> None:

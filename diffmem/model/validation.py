@@ -1,12 +1,15 @@
 """Turns faults in a model into sentences, and gathers them so that all are told at once."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from diffmem.errors import ModelError, suggestion
+from diffmem.model.schema.base import in_known_case
+from diffmem.model.schema.quantities import Units
 
 Checked = TypeVar("Checked", bound=BaseModel)
 _MOST_PROBLEMS = 20
@@ -30,10 +33,15 @@ class Problems:
 
     def raise_any(self) -> None:
         if self._found:
-            raise ModelError(*self._found)
+            raise ModelError(*dict.fromkeys(self._found))
 
 
-def validated(table: type[Checked], data: Any, place: str = "") -> Checked:
+def stated_units(data: dict[str, Any]) -> Units:
+    """Needed before the rest of a file can be read."""
+    return validated(Units, in_known_case(data, ["units"]).get("units", {}), "units")
+
+
+def validated(table: type[Checked], data: Any, place: str = "", also_known: Iterable[str] = ()) -> Checked:
     try:
         return table.model_validate(data)
     except ValidationError as error:
@@ -43,7 +51,7 @@ def validated(table: type[Checked], data: Any, place: str = "") -> Checked:
     sentences: dict[tuple[Any, ...], str] = {}
     for path, fault in sorted(faults, key=lambda item: item[1]["type"].endswith("_type")):
         if path not in outer:
-            sentences.setdefault(path, f"{_spelt(place, path)}: {_explain(fault, table)}")
+            sentences.setdefault(path, f"{_spelt(place, path)}: {_explain(fault, [*table.model_fields, *also_known])}")
     shown = list(sentences.values())[:_MOST_PROBLEMS]
     raise ModelError(*shown, *([f"and {len(sentences) - len(shown)} more"] if len(sentences) > len(shown) else []))
 
@@ -52,6 +60,8 @@ def _path(location: Sequence[Any], data: Any, missing: bool) -> tuple[Any, ...]:
     """The steps of `location` that are in the data, without the labels of union members."""
     path = []
     for step in location:
+        if isinstance(data, dict) and step not in data:
+            step = next((key for key in data if str(key).lower() == step), step)
         listed = isinstance(data, list | tuple) and isinstance(step, int) and step < len(data)
         if listed or (isinstance(data, dict) and step in data):
             path.append(step)
@@ -66,12 +76,17 @@ def _spelt(place: str, path: Sequence[Any]) -> str:
     return (place + "".join(steps)).lstrip(".") or "model"
 
 
-def _explain(fault: Any, table: type[BaseModel]) -> str:
+def _explain(fault: Any, keys: Iterable[str]) -> str:
     match fault["type"]:
         case "missing":
             return "this is required; add it."
         case "extra_forbidden":
-            return f"unknown key. {suggestion(fault['loc'][-1], table.model_fields)}"
+            return f"unknown key. {suggestion(fault['loc'][-1], keys)}"
+        case "literal_error":
+            choices = re.findall("'(.*?)'", fault["ctx"]["expected"])
+            cure = suggestion(fault["input"], choices)
+            if cure.endswith("?"):
+                return f"should be {fault['ctx']['expected']}, not {_brief(fault['input'])}. {cure}"
         case "value_error":
             message = str(fault["ctx"]["error"])
             return message if message[-1] in ".?" else f"{message}."

@@ -64,7 +64,7 @@ class Model:
     def mesh(self) -> Mesh:
         """The reference shape: the found form, or else the mesh as given."""
         mesh = self.definition.mesh
-        return replace(mesh, nodes=np.add(self.structure.points, self.structure.offset[: len(mesh.nodes)]))
+        return replace(mesh, nodes=np.add(self.structure.points, self.structure.offset[: len(mesh.nodes)], coarser=None))
 
     def with_parameters(self, parameters: Mapping[str, float] | None) -> Self:
         """The same roof as built, with other nominal values."""
@@ -144,7 +144,7 @@ def _check_numbers(parameters: Mapping[str, Any] | None) -> None:
             raise ModelError(f"{name}: give one number, not {value!r}. For many, use jax.vmap.")
 
 
-def load(source: Source, *, progress: Progress = silent) -> Model:
+def load(source: Source | Definition, *, progress: Progress = silent) -> Model:
     """Read and check a model, and find its form if it asks for that.
 
     `source` is the path of a TOML or JSON file, "example:NAME", or the same data as a dict.

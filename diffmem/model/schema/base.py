@@ -1,8 +1,9 @@
 """What all tables share."""
 
-from typing import Annotated, Any, Self
+from collections.abc import Container
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from diffmem.errors import suggestion
 from diffmem.text.units import measured
@@ -20,25 +21,65 @@ def _has_length(vector: tuple[float, float, float]) -> tuple[float, float, float
     return vector
 
 
-Number = Annotated[float, BeforeValidator(_not_boolean)]
-Positive = Annotated[Number, Field(gt=0)]
-Index = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0, lt=2**31)]
+Number = Annotated[float, measured("")]
+Positive = Annotated[float, Field(gt=0), measured("")]
+Index = Annotated[int, Field(ge=0, lt=2**31), BeforeValidator(_not_boolean)]
 Direction = Annotated[tuple[Number, Number, Number], AfterValidator(_has_length)]
 Groups = str | list[str]
 Coordinate = Annotated[float, measured("{length}")]
 Point = tuple[Coordinate, Coordinate, Coordinate]
 
 
+def in_known_case(data: dict[Any, Any], known: Container[str]) -> dict[Any, Any]:
+    """With keys such as "Kind" in lower case, unless that would make two keys one."""
+    lowered = [str(key).lower() for key in data]
+    return {
+        lower if key not in known and lower in known and lowered.count(lower) == 1 else key: value
+        for (key, value), lower in zip(data.items(), lowered, strict=True)
+    }
+
+
+def _choices(annotation: Any) -> tuple[Any, ...]:
+    if get_origin(annotation) is Literal:
+        return get_args(annotation)
+    return tuple(choice for part in get_args(annotation) for choice in _choices(part))
+
+
+def _as_choice(value: Any, choices: tuple[Any, ...]) -> Any:
+    if isinstance(value, list) and choices:
+        return [_as_choice(item, choices) for item in value]
+    return value.strip().lower() if isinstance(value, str) and value.strip().lower() in choices else value
+
+
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        # Said first and alone: a misspelt key would otherwise also count as a missing one.
-        if isinstance(data, dict) and (unknown := [key for key in data if key not in cls.model_fields]):
-            raise ValueError(" ".join(f"unknown key {key!r}. {suggestion(key, cls.model_fields)}" for key in unknown))
-        return data
+    def _known_keys(cls, data: Any, handler: Any) -> Any:
+        """Takes keys and fixed words in any letter case, and reports unknown keys together with the other faults."""
+        if not isinstance(data, dict):
+            return handler(data)
+        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+        data = in_known_case(data, fields)
+        known = {key: _as_choice(data[key], _choices(fields[key].annotation)) for key in data if key in fields}
+        cures = {key: suggestion(key, fields) for key in data if key not in fields}
+        if not cures:
+            return handler(known)
+        faults: list[Any] = [
+            {"type": "value_error", "loc": (str(key),), "input": key, "ctx": {"error": f"unknown key {key!r}. {cure}"}}
+            for key, cure in cures.items()
+        ]
+        try:
+            handler(known)
+        except ValidationError as error:
+            # A misspelt key is not also a missing one.
+            faults += [
+                fault
+                for fault in error.errors()
+                if fault["loc"] and (fault["type"] != "missing" or repr(fault["loc"][0]) not in "".join(cures.values()))
+            ]
+        raise ValidationError.from_exception_data(cls.__name__, faults)
 
 
 class Filter(Table):

@@ -1,25 +1,52 @@
-"""The [mesh] table."""
+"""The [mesh] table: a file, tables, a generated shape, or nodes and triangles written out."""
 
-from pydantic import Field
+from typing import Annotated, Literal
 
-from diffmem.model.schema.base import Index, Table
-from diffmem.model.schema.quantities import Length
+from pydantic import Field, field_validator
 
-
-class MeshGroups(Table):
-    """Groups that the user names, beside any that the shape brings."""
-
-    node_groups: dict[str, list[Index]] = {}
-    line_groups: dict[str, list[tuple[Index, Index]]] = {}
-    element_groups: dict[str, list[Index]] = {}
+from diffmem.mesh.mesh import MAX_TRIANGLES
+from diffmem.model.schema.base import ElementSelection, Index, LineSelection, NodeSelection, Point, Table
+from diffmem.model.schema.quantities import LENGTH_UNITS
+from diffmem.text.units import conversion, measured
 
 
-class InlineMesh(MeshGroups):
-    nodes: list[tuple[Length, Length, Length]] = Field(min_length=2)
-    triangles: list[tuple[Index, Index, Index]] = []
+class MeshAdditions(Table):
+    """What any mesh can be given."""
+
+    points: dict[str, Point] = {}  # further nodes, each a group of its own
+    node_groups: dict[str, NodeSelection] = {}
+    line_groups: dict[str, LineSelection] = {}
+    element_groups: dict[str, ElementSelection] = {}
+    corner_angle: Annotated[float, Field(gt=0, lt=180), measured("°")] = 30.0
+    refine: Annotated[Index, Field(le=10)] = 0
 
 
-class MeshAdditions(MeshGroups):
-    """What a generated shape can be given besides its sizes."""
+class InlineMesh(MeshAdditions):
+    nodes: list[Point] = Field(min_length=2)
+    triangles: list[tuple[Index, Index, Index]] = Field([], max_length=MAX_TRIANGLES)
 
-    points: dict[str, tuple[Length, Length, Length]] = {}  # further nodes, each a group of its own
+
+class ImportedMesh(MeshAdditions):
+    units: str | None = None  # of length in the file
+    up: Literal["y", "z"] | None = None
+    weld: Annotated[float, Field(ge=0), measured("{length}")] | None = None
+    orient: bool = True
+    only: str | list[str] | None = None
+
+    @field_validator("units")
+    @classmethod
+    def _of_length(cls, unit: str | None) -> str | None:
+        if unit is None or unit.lower() in LENGTH_UNITS:  # no one draws in megametres, Mm
+            return unit and unit.lower()
+        conversion(unit, "m")
+        return unit
+
+
+class FileMesh(ImportedMesh):
+    file: str
+
+
+class TableMesh(ImportedMesh):
+    nodes: str
+    triangles: str | None = None
+    lines: str | None = None

@@ -1,0 +1,84 @@
+"""Pressure coefficients from a table: by element, or at points such as the taps of a wind tunnel model."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from diffmem.errors import ModelError, listing
+from diffmem.mesh.mesh import Floats, Indices, Mesh
+from diffmem.model.schema.loads import CoefficientFile
+from diffmem.model.source import referred_file
+from diffmem.notices import warn
+from diffmem.text import NumberTable, read_table
+
+_VALUE = ("cp", "coefficient", "coefficients", "cpe", "cp net", "c", "value", "風圧係数", "風力係数")
+_ELEMENT = ("element", "elements", "triangle", "id", "index", "")
+_FAR = 0.5  # of the mesh's size
+
+
+def for_each_element(mesh: Mesh, values: Floats) -> Floats:
+    """From one value for each element of the original mesh."""
+    count = len(mesh.original.triangles)
+    if len(values) != count:
+        raise ModelError(f"{len(values)} coefficients for {count} elements. Give one for each triangle.")
+    return np.repeat(values, len(mesh.triangles) // count)
+
+
+def read_coefficients(source: CoefficientFile, mesh: Mesh, loaded: Indices, length: str) -> Floats:
+    """One for each element. Those that are not `loaded` may be left out of the table."""
+    table = read_table(referred_file(source.file))
+    axes = {axis: column for axis, name in enumerate("xyz") if (column := table.find(name)) is not None}
+    numbers = table.find(*_ELEMENT)
+    if not table.names and table.values.shape[1] == 2:
+        numbers = 0
+    values = table.column(source.column or _value_column(table, [*axes.values(), numbers]))
+    places = np.array([table.column(column, length) for column in axes.values()]).T
+    try:
+        if axes:
+            return _nearest(mesh, list(axes), places, values, loaded, source.file)
+        if numbers is None:
+            return for_each_element(mesh, values)
+        return _by_number(mesh, table.column(numbers), values, loaded)
+    except ModelError as error:
+        raise ModelError(f"{table.path}: {error}") from None
+
+
+def _value_column(table: NumberTable, taken: list[int | None]) -> int:
+    free = [column for column in range(table.values.shape[1]) if column not in taken]
+    if len(free) == 1:
+        return free[0]
+    named = table.find(*_VALUE)
+    if named is None:
+        raise ModelError(
+            f"{table.path}: it is not clear which column holds the coefficients. Name the columns (element or x, y, z; "
+            f'and cp), or write coefficients = {{ file = "{table.path.name}", column = "NAME" }}.'
+        )
+    if any(table.names[column].lower() not in ("tap", "no", "point") for column in free if column != named):
+        warn(f"{table.path}: the coefficients were taken from the column {table.names[named]!r}.")
+    return named
+
+
+def _by_number(mesh: Mesh, numbers: Floats, values: Floats, loaded: Indices) -> Floats:
+    count = len(mesh.original.triangles)
+    if len(wrong := numbers[(numbers % 1 != 0) | (numbers < 0) | (numbers >= count)]):
+        raise ModelError(f"there is no element {wrong[0]:g}. The mesh has {count}, numbered from 0.")
+    distinct, repeats = np.unique(numbers.astype(int), return_counts=True)
+    if (repeats > 1).any():
+        raise ModelError(f"element {listing(distinct[repeats > 1])} stands twice. Give each one coefficient.")
+    if len(missing := np.setdiff1d(loaded // (len(mesh.triangles) // count), distinct)):
+        raise ModelError(f"element {listing(missing)} has no coefficient. Add a row, or narrow the load's elements.")
+    given = np.zeros(count)
+    given[numbers.astype(int)] = values
+    return for_each_element(mesh, given)
+
+
+def _nearest(mesh: Mesh, axes: list[int], places: Floats, values: Floats, loaded: Indices, name: str) -> Floats:
+    if len(np.unique(np.column_stack([places, values]), axis=0)) > len(np.unique(places, axis=0)):
+        raise ModelError("two rows give different coefficients at the same point. Keep one, or add a coordinate.")
+    nodes = mesh.nodes[:, axes]
+    distances, nearest = KDTree(places).query(nodes[mesh.triangles].mean(axis=1))
+    margin = _FAR * np.ptp(mesh.nodes, axis=0).max()
+    if ((places < nodes.min(axis=0) - margin) | (places > nodes.max(axis=0) + margin)).any():
+        raise ModelError("some points lie far outside the mesh. Check their origin, and name any unit as in x [mm].")
+    if distances[loaded].max() > margin:
+        warn(f"{name}: some elements are {distances[loaded].max():.3g} from the nearest point. Check the units.")
+    return values[nearest]
