@@ -8,7 +8,11 @@ from diffmem.notices import ModelWarning
 
 if TYPE_CHECKING:
     from diffmem.analysis.assessment import Assessment, assess
+    from diffmem.analysis.ponding import Ponding, ponding
     from diffmem.analysis.sensitivity import Sensitivities, sensitivities
+    from diffmem.analysis.stresses import Wrinkling, stress_measure, wrinkling
+    from diffmem.model.biaxial import BiaxialFit, fit_biaxial
+    from diffmem.solver.form_finding import Form
     from diffmem.solver.model import Model, load
     from diffmem.solver.newton import Status
     from diffmem.solver.state import State, solve
@@ -16,29 +20,45 @@ if TYPE_CHECKING:
 # Imported on first use, so that the command line starts without JAX.
 _HOMES = {
     "Assessment": "analysis.assessment",
+    "BiaxialFit": "model.biaxial",
+    "Form": "solver.form_finding",
     "Model": "solver.model",
+    "Ponding": "analysis.ponding",
     "Sensitivities": "analysis.sensitivity",
     "State": "solver.state",
     "Status": "solver.newton",
+    "Wrinkling": "analysis.stresses",
     "assess": "analysis.assessment",
+    "fit_biaxial": "model.biaxial",
     "load": "solver.model",
+    "ponding": "analysis.ponding",
     "sensitivities": "analysis.sensitivity",
     "solve": "solver.state",
+    "stress_measure": "analysis.stresses",
+    "wrinkling": "analysis.stresses",
 }
 
 __all__ = [
     "Assessment",
+    "BiaxialFit",
+    "Form",
     "Model",
     "ModelError",
     "ModelWarning",
     "NoEquilibrium",
+    "Ponding",
     "Sensitivities",
     "State",
     "Status",
+    "Wrinkling",
     "assess",
+    "fit_biaxial",
     "load",
+    "ponding",
     "sensitivities",
     "solve",
+    "stress_measure",
+    "wrinkling",
 ]
 
 

@@ -12,7 +12,7 @@ from diffmem.model.selection import select_elements
 from diffmem.model.validation import Problems
 from diffmem.solver.linearisation import Linearisation
 from diffmem.solver.model import Model
-from diffmem.solver.parts import FABRIC
+from diffmem.solver.parts import FABRIC, checked_part
 
 
 class Direction(StrEnum):
@@ -35,20 +35,21 @@ class LimitStates:
     sign: Floats
     strength: Indices  # the parameter that is R
     omega: int  # the parameter that is ω
+    part: str = FABRIC  # whose response is σ
 
     def __len__(self) -> int:
         return len(self.element)
 
     def demand(self, about: Linearisation) -> Floats:
-        return self.sign * about.response(FABRIC)[self.element, self.direction]
+        return self.sign * about.response(self.part)[self.element, self.direction]
 
     def demand_jacobian(self, about: Linearisation, wrt: Indices) -> Floats:
-        return self.sign[:, None] * about.jacobian(FABRIC, wrt)[self.element, self.direction]
+        return self.sign[:, None] * about.jacobian(self.part, wrt)[self.element, self.direction]
 
     def margin(self, about: Linearisation, row: int) -> tuple[float, Floats]:
         """Z of one row, and its gradient by every parameter."""
         demand, omega = self.demand(about)[row], about.values[self.omega]
-        gradient = -omega * self.sign[row] * about.gradient(FABRIC, 3 * self.element[row] + self.direction[row])
+        gradient = -omega * self.sign[row] * about.gradient(self.part, 3 * self.element[row] + self.direction[row])
         gradient[self.strength[row]] += 1
         gradient[self.omega] -= demand
         return about.values[self.strength[row]] - omega * demand, gradient
@@ -86,4 +87,5 @@ def fabric_limit_states(model: Model, elements: Indices) -> LimitStates:
                 )
     problems.raise_any()
     element, column, sign, strength = np.vstack(rows).T
-    return LimitStates(element, column, sign.astype(float), strength, parameters.index("analysis.omega"))
+    omega = parameters.index("analysis.omega")
+    return LimitStates(element, column, sign.astype(float), strength, omega, checked_part(model.definition))

@@ -22,6 +22,7 @@ VERBS = [
     "solve",
     "sensitivity",
     "assess",
+    "fit",
     "reliability",
     "schema",
 ]

@@ -21,7 +21,6 @@ class Region:
     name: str  # as in "membrane.A"
     table: MembraneTable
     elements: Indices
-    warp_directions: Floats  # (elements, 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +45,7 @@ def place_regions(file: ModelFile, mesh: Mesh, problems: Problems) -> tuple[Regi
     for name, table in file.membrane.items():
         with problems.at(f"membrane.{name}.elements"):
             elements = select_elements(mesh, table.elements)
-            directions = warp_directions(table, mesh, elements)
-            regions.append(Region(f"membrane.{name}", table, elements, directions))
+            regions.append(Region(f"membrane.{name}", table, elements))
             check_warp(regions[-1], mesh, problems)
     if len(regions) == len(file.membrane):
         owners = np.zeros(len(mesh.triangles), int)

@@ -124,7 +124,7 @@ def stiffness_rules(values: Mapping[str, Any]) -> list[Rule]:
             below = tuple(f"{place}.{key}" for key in MATRIX_KEYS[:3])
             for step in step_names(place.removesuffix(".stiffness"), names):
                 own = tuple(f"{step}.{key}" for key in STEP_KEYS)
-                rules.append(Rule(step, below[:3] + own, _is_step, _NO_STEP))
+                rules.append(Rule(step, below[:3] + own, is_step, _NO_STEP))
                 if len(below) == len(own):
                     rules.append(Rule(step, (below[3], own[3]), lambda v: v[0] < v[1], _OUT_OF_ORDER))
                 below = own
@@ -138,7 +138,8 @@ _NO_STEP = (
 )
 
 
-def _is_step(values: Any) -> Any:
+def is_step(values: Any) -> Any:
+    """Whether (warp, fill, coupling) can step to the (warp, fill, coupling, above) that follow them."""
     below, step = values[:3], values[3:]
     change, rate = step[:3] - below, normal_strains(step, (1.0, 1.0))
     first, second = (_dot(hinge.direction, rate) for hinge in hinges(below, [step]))

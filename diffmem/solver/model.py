@@ -15,9 +15,10 @@ from diffmem.model.schema.quantities import Units
 from diffmem.model.source import Source
 from diffmem.model.variables import Variable, random_variables
 from diffmem.progress import Progress, silent
+from diffmem.solver.fabric_part import gauge
 from diffmem.solver.flow import is_traced
 from diffmem.solver.form_finding import Finding, Form, find_form
-from diffmem.solver.parts import load_parts, structural_parts
+from diffmem.solver.parts import FABRIC, checked_part, load_parts, structural_parts
 from diffmem.solver.structure import Structure, assemble
 
 
@@ -64,7 +65,8 @@ class Model:
     def mesh(self) -> Mesh:
         """The reference shape: the found form, or else the mesh as given."""
         mesh = self.definition.mesh
-        return replace(mesh, nodes=np.add(self.structure.points, self.structure.offset[: len(mesh.nodes)], coarser=None))
+        nodes = np.asarray(self.structure.points) + np.asarray(self.structure.offset)[: len(mesh.nodes)]
+        return replace(mesh, nodes=nodes, coarser=None)
 
     def with_parameters(self, parameters: Mapping[str, float] | None) -> Self:
         """The same roof as built, with other nominal values."""
@@ -150,7 +152,10 @@ def load(source: Source | Definition, *, progress: Progress = silent) -> Model:
     `source` is the path of a TOML or JSON file, "example:NAME", or the same data as a dict.
     """
     definition = define(source)
-    structure = assemble(definition, structural_parts(definition) | load_parts(definition))
+    parts = structural_parts(definition) | load_parts(definition)
+    if definition.regions and checked_part(definition) != FABRIC:
+        parts[checked_part(definition)] = gauge(parts[FABRIC], definition.file.analysis.stress_measure)
+    structure = assemble(definition, parts)
     values = definition.parameters.values
     if finding := find_form(definition, structure, progress):
         structure, values = finding.built(finding.design(), finding.shape)

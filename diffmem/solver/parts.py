@@ -10,10 +10,11 @@ from diffmem.elements.beam import BEAM_PARAMETERS, Beam
 from diffmem.elements.element import Element
 from diffmem.elements.joints import Spring, Tie, TieConstants
 from diffmem.elements.loads import GravityConstants, GravityLoad, NodalLoad, Pressure
-from diffmem.elements.membrane import MEMBRANE_PARAMETERS, Membrane, MembraneConstants
+from diffmem.elements.measures import SOLVED
 from diffmem.model.definition import Definition
 from diffmem.model.loading import Load
 from diffmem.model.members import AxialGroup, BeamGroup
+from diffmem.solver.fabric_part import fabric_tables
 from diffmem.solver.part import Part
 
 FABRIC = "fabric"
@@ -65,14 +66,13 @@ def load_parts(definition: Definition) -> dict[str, Part]:
 
 
 def _fabric(definition: Definition) -> Part:
-    count = len(definition.mesh.triangles)
-    slots = np.zeros((count, len(MEMBRANE_PARAMETERS)), int)
-    directions, wrinkling = np.zeros((count, 3)), np.zeros(count, bool)
-    for region in definition.regions:
-        slots[region.elements] = definition.parameters.indices(f"{region.name}.{key}" for key in MEMBRANE_PARAMETERS)
-        directions[region.elements], wrinkling[region.elements] = region.warp_directions, region.table.wrinkling
-    constants = MembraneConstants(directions.T, wrinkling)  # type: ignore[arg-type]
-    return _part(Membrane(bool(wrinkling.any())), definition.mesh.triangles, slots, constants)
+    element, slots, constants = fabric_tables(definition)
+    return _part(element, definition.mesh.triangles, slots, constants)
+
+
+def checked_part(definition: Definition) -> str:
+    """The part whose response is the fabric's stress in the measure that checks use."""
+    return FABRIC if definition.file.analysis.stress_measure == SOLVED else "gauge"
 
 
 def _axial(definition: Definition, groups: Sequence[AxialGroup], keeps_shape: bool) -> Part:
@@ -80,7 +80,8 @@ def _axial(definition: Definition, groups: Sequence[AxialGroup], keeps_shape: bo
     zero, one = len(parameters.names), len(parameters.names) + 1
     for group in groups:
         per_line = isinstance(group.table.force, list)
-        absent = {"prestrain": zero, "force": one if per_line else zero}
+        absent = {"prestrain": zero, "force": one if per_line else zero, "inertia": zero}
+        absent["unit_weight"] = _unit_weight(definition, group.name)
         names = {key: f"{group.name}.{key}" for key in AXIAL_PARAMETERS}
         slots.append([parameters.index(name) if name in parameters else absent[key] for key, name in names.items()])
         scales.append(np.asarray(group.table.force) if per_line else np.ones(len(group.lines)))
@@ -92,13 +93,19 @@ def _axial(definition: Definition, groups: Sequence[AxialGroup], keeps_shape: bo
 def _beams(definition: Definition, groups: Sequence[BeamGroup]) -> Part:
     parameters, slots = definition.parameters, []
     for group in groups:
-        names = (f"{group.name}.{key}" for key in BEAM_PARAMETERS)
-        slots.append(parameters.indices(name if name in parameters else f"{group.name}.inertia" for name in names))
+        names = (f"{group.name}.{key}" for key in BEAM_PARAMETERS[:-1])
+        section = parameters.indices(name if name in parameters else f"{group.name}.inertia" for name in names)
+        slots.append([*section, _unit_weight(definition, group.name)])
     lines = np.vstack([group.lines for group in groups])
     rotations = np.vstack([definition.blocks.ends[group.name] for group in groups])
     y_axes = np.vstack([group.y_axes for group in groups]).T
     element = Beam(corotational=groups[0].table.geometry == "nonlinear")
     return _part(element, lines, _per_line(groups, slots), y_axes, np.hstack([lines, rotations]), keeps_shape=True)
+
+
+def _unit_weight(definition: Definition, member: str) -> int:
+    load, parameters = definition.self_weights.get(member), definition.parameters
+    return len(parameters.names) if load is None else parameters.index(f"{load}.value")
 
 
 def _springs(definition: Definition) -> dict[str, Part]:

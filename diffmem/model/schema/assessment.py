@@ -9,6 +9,7 @@ from diffmem.model.schema.base import Number, Positive, Table
 
 class AnalysisTable(Table):
     omega: Positive = 1.0
+    stress_measure: Literal["second-piola", "nominal", "true"] = "second-piola"  # what is set against the strength
 
 
 class RandomTable(Table):

@@ -13,6 +13,7 @@ from diffmem.errors import ModelError, NoEquilibrium, suggestion
 from diffmem.model.definition import Definition
 from diffmem.model.members import check_warp
 from diffmem.model.validation import Problems
+from diffmem.notices import warn
 from diffmem.progress import Progress
 from diffmem.solver.flow import is_traced
 from diffmem.solver.form_finding.layout import RISE, Layout
@@ -21,6 +22,8 @@ from diffmem.solver.form_finding.report import Form, assess_form
 from diffmem.solver.form_finding.settling import Settled, differentiable_form, distortion, settle
 from diffmem.solver.form_finding.spans import sagging
 from diffmem.solver.structure import Structure
+
+_NOTABLE_DEVIATION = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +158,11 @@ def find_form(definition: Definition, structure: Structure, progress: Progress) 
     finding.check()
     finding = finding.accepted(finding.from_scratch())
     progress("Checking the found form")
-    _ = finding.form  # refuses an unstable one
+    if (form := finding.form).largest_deviation > _NOTABLE_DEVIATION:
+        warn(
+            f"form_finding: the form does not carry this prestress exactly; element {form.worst_element} misses it by "
+            f"{form.largest_deviation:.0%}. Results use the stress that was reached."
+        )
     return finding
 
 

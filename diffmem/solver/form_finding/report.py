@@ -12,8 +12,6 @@ from diffmem.solver.newton import TOLERANCE, Status
 from diffmem.solver.parts import FABRIC, member_groups
 from diffmem.solver.structure import Structure
 
-_NOTABLE_DEVIATION = 0.1
-
 
 @dataclass(frozen=True)
 class Form:
@@ -27,15 +25,6 @@ class Form:
     force: dict[str, tuple[float, float]]  # the same for each group of cables and bars
     smallest_angle: float  # of any triangle, in degrees
     smallest_angle_given: float  # in the mesh as given
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        if self.largest_deviation <= _NOTABLE_DEVIATION:
-            return ()
-        return (
-            f"No form carries this prestress exactly: element {self.worst_element} misses it by "
-            f"{self.largest_deviation:.0%}. The results use the stress that was reached.",
-        )
 
 
 def assess_form(definition: Definition, structure: Structure, values: Floats) -> Form:

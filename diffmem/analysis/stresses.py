@@ -1,0 +1,88 @@
+"""The fabric's stress in other measures, its principal stresses, and its wrinkles."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from diffmem.elements.measures import MEASURES, deformation, measured
+from diffmem.errors import ModelError, suggestion
+from diffmem.mesh.mesh import Floats
+from diffmem.solver.flow import is_traced
+from diffmem.solver.model import Model
+from diffmem.solver.part import Part
+from diffmem.solver.parts import FABRIC
+from diffmem.solver.state import State, require_model
+
+_NO_STRESS = 1e-8  # of the roof's largest: below what the equilibrium resolves
+
+
+@dataclass(frozen=True, eq=False)
+class Wrinkling:
+    state: np.ndarray  # (elements,) "taut", "wrinkled" or "slack"; or "compressed", where wrinkling is turned off
+    principal: Floats  # (elements, 2) true stresses, the larger first
+    direction: Floats  # (elements, 3) of the larger, along which wrinkles run; NaN where there is no larger
+    angle: Floats  # (elements,) degrees from the deformed warp to that direction, about the normal
+    area_share: dict[str, float]  # of each state
+
+
+def stress_measure(model: Model, state: State, measure: str, parameters: Mapping[str, Any] | None = None) -> Array:
+    """(elements, 3) as "second-piola", "nominal" or "true". Works under JAX transforms.
+
+    Give the `parameters` of the solve if they changed a warp angle.
+    """
+    if measure not in MEASURES:
+        raise ModelError(f"There is no stress measure {measure!r}. {suggestion(measure, MEASURES)}")
+    warp, fill = _yarns(model, state, parameters)
+    xp = jnp if is_traced((warp, state.stress)) else np
+    strain = [((yarn * yarn).sum(axis=0) - 1) / 2 for yarn in (warp, fill)]
+    return xp.stack(measured(measure, xp.asarray(state.stress).T, strain), axis=1)
+
+
+def wrinkling(model: Model, state: State, parameters: Mapping[str, Any] | None = None) -> Wrinkling:
+    """Give the `parameters` of the solve if they changed a warp angle."""
+    yarns, stress = np.moveaxis(_yarns(model, state, parameters), 2, 0), np.asarray(state.stress)
+    normal = np.cross(yarns[:, 0], yarns[:, 1])
+    axes = np.stack([yarns[:, 0], np.cross(normal, yarns[:, 0])], axis=1)
+    axes /= np.linalg.norm(axes, axis=2, keepdims=True)
+    gradient = axes @ yarns.swapaxes(1, 2)
+    true = gradient @ stress[:, [[0, 2], [2, 1]]] @ gradient.swapaxes(1, 2)
+    (along, shear), (_, across) = np.moveaxis(true, 0, 2) / np.linalg.norm(normal, axis=1)
+    mean, radius = (along + across) / 2, np.hypot((along - across) / 2, shear)
+    major, minor, least = mean + radius, mean - radius, _NO_STRESS * np.abs(stress).max()
+    angle = np.where(radius > least, np.arctan2(2 * shear, along - across) / 2, np.nan)
+    states = np.select([minor < -least, major <= least, minor <= least], ["compressed", "slack", "wrinkled"], "taut")
+    areas = model.mesh.areas()
+    shares = {
+        name: float(areas @ (states == name) / areas.sum()) for name in ("taut", "wrinkled", "slack", "compressed")
+    }
+    direction = np.cos(angle)[:, None] * axes[:, 0] + np.sin(angle)[:, None] * axes[:, 1]
+    return Wrinkling(states, np.column_stack([major, minor]), direction, np.degrees(angle), shares)
+
+
+def _yarns(model: Model, state: State, parameters: Mapping[str, Any] | None) -> Any:
+    """The deformation gradient, (2, 3, elements)."""
+    check_state(model, state)
+    structure = model.structure
+    part = structure.parts[FABRIC]
+    found = _deformation(part, model.values(parameters), state.displacement, structure.points, structure.offset)
+    return found if is_traced(found) else np.asarray(found)
+
+
+def check_state(model: Model, state: State) -> None:
+    if not require_model(model).definition.regions:
+        raise ModelError("The model has no fabric. Add a [membrane.NAME] table.")
+    if not isinstance(state, State) or state.displacement.shape != model.definition.mesh.nodes.shape:
+        raise ModelError("Give one state, from diffmem.solve of the same model.")
+    if not is_traced(state.converged) and not state.converged:
+        raise ModelError("This state is no equilibrium: its solve did not converge.")
+
+
+@jax.jit
+def _deformation(part: Part, values: Array, u: Array, points: Array, offset: Array) -> Array:
+    properties = part.element.prepare(part.own_values(values), part.reference(points, offset), part.constants)
+    return deformation(part.local(u), properties)

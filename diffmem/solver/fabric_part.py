@@ -1,0 +1,75 @@
+"""The element, parameters and constants of the fabric, whatever the laws of its regions."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from diffmem.elements.general_membrane import ENGINEERING, FOIL, MATRIX, GeneralConstants, GeneralMembrane
+from diffmem.elements.measures import Gauge
+from diffmem.elements.membrane import MEMBRANE_PARAMETERS, Membrane, MembraneConstants
+from diffmem.elements.user_fabric import UserEnergy
+from diffmem.mesh.mesh import Indices
+from diffmem.model.definition import Definition
+from diffmem.model.members import Region
+from diffmem.model.parameters import Parameters
+from diffmem.model.schema.fabric import RADIAL, EngineeringConstants, Foil
+from diffmem.model.stiffness import ENGINEERING_KEYS, MATRIX_KEYS, STEP_KEYS, step_names
+from diffmem.model.validation import Problems
+from diffmem.solver.part import Part
+
+
+def fabric_tables(definition: Definition) -> tuple[Membrane, Indices, Any]:
+    """The slots have a row for each element. A roof that needs no more gets the plain `Membrane`."""
+    parameters, regions = definition.parameters, definition.regions
+    owner = np.zeros(len(definition.mesh.triangles), int)
+    for index, region in enumerate(regions):
+        owner[region.elements] = index
+    users = [region for region in regions if region.table.energy is not None]
+    steps = max(len(step_names(region.name, parameters.names)) for region in regions)
+    # Every element holds the constants of every energy, so that each can be evaluated on all.
+    shared = [parameters.index(f"{user.name}.constants.{key}") for user in users for key in user.table.constants]
+    slots = np.array([_slots(region, parameters, steps) + shared for region in regions])[owner]
+    rows = [_constants(region, users.index(region) if region in users else -1) for region in regions]
+    constants = GeneralConstants(*(np.array(field)[owner].T for field in zip(*rows, strict=True)))  # type: ignore[arg-type]
+    wrinkling, von_karman = bool(constants.wrinkling.any()), bool(constants.von_karman.any())
+    if steps or users or von_karman or constants.radial.any() or (constants.stiffness_form != MATRIX).any():
+        return GeneralMembrane(wrinkling, steps, _energies(users), von_karman), slots, constants
+    return Membrane(wrinkling), slots, MembraneConstants(constants.warp_direction, constants.wrinkling)
+
+
+def gauge(fabric: Part, measure: str) -> Part:
+    """A part whose response is the fabric's stress in another measure."""
+    return replace(fabric, element=Gauge(fabric.element, measure))  # type: ignore[arg-type]
+
+
+def _form(region: Region) -> int:
+    return {EngineeringConstants: ENGINEERING, Foil: FOIL}.get(type(region.table.stiffness), MATRIX)  # type: ignore[arg-type]
+
+
+def _slots(region: Region, parameters: Parameters, steps: int) -> list[int]:
+    zero, one, form = len(parameters.names), len(parameters.names) + 1, _form(region)
+    first = "et" if f"{region.name}.stiffness.et" in parameters else "modulus"
+    keys = {MATRIX: MATRIX_KEYS, ENGINEERING: ENGINEERING_KEYS, FOIL: (first, "thickness", "poisson", "")}[form]
+    names = [f"{region.name}.stiffness.{key}" for key in keys]
+    names += [f"{region.name}.{key}" for key in MEMBRANE_PARAMETERS[len(keys) :]]
+    names += [f"{step}.{key}" for step in step_names(region.name, parameters.names) for key in STEP_KEYS]
+    slots = [parameters.index(name) if name in parameters else one for name in names]
+    return slots + [zero] * (len(MEMBRANE_PARAMETERS) + steps * len(STEP_KEYS) - len(slots))
+
+
+def _constants(region: Region, energy: int) -> tuple[Any, ...]:
+    table = region.table
+    radial = table.warp_direction == RADIAL
+    direction = table.warp_axis if radial else table.warp_direction
+    return direction, table.wrinkling, table.warp_centre, radial, _form(region), energy, table.strain == "von-karman"
+
+
+def _energies(users: list[Region]) -> tuple[UserEnergy, ...]:
+    problems, energies = Problems(), []
+    for region in users:
+        energies.append(UserEnergy(region.table.energy, tuple(region.table.constants)))  # type: ignore[arg-type]
+        with problems.at(f"{region.name}.energy"):
+            energies[-1].check(np.array(list(region.table.constants.values()), float))
+    problems.raise_any()
+    return tuple(energies)
