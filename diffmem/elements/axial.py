@@ -10,7 +10,7 @@ from diffmem.elements.element import LEAST_STRAIN, Element
 from diffmem.elements.vectors import dot, norm
 
 # The order of `values` in `prepare`.
-AXIAL_PARAMETERS = ("modulus", "area", "prestrain", "force", "length_ratio")
+AXIAL_PARAMETERS = ("modulus", "area", "prestrain", "force", "length_ratio", "inertia", "unit_weight")
 
 
 class AxialConstants(NamedTuple):
@@ -24,6 +24,8 @@ class AxialProperties(NamedTuple):
     length: Array  # as fabricated
     initial_force: Array  # in the reference shape
     tension_only: Array
+    bending: Array  # EI, for Euler's load alone; 0 where it is not known
+    weight: Array  # per length
 
 
 def elongation(chord: Array, movement: Array) -> Array:
@@ -34,13 +36,15 @@ def elongation(chord: Array, movement: Array) -> Array:
 @dataclass(frozen=True)
 class Axial(Element):
     def prepare(self, values: Array, points: Array, constants: AxialConstants) -> AxialProperties:
-        modulus, area, prestrain, force, length_ratio = values
+        modulus, area, prestrain, force, length_ratio, inertia, unit_weight = values
         chord, rigidity = points[1] - points[0], modulus * area
         initial_force = force * constants.force_scale + rigidity * (prestrain + (1 - length_ratio) / length_ratio)
-        return AxialProperties(chord, rigidity, length_ratio * norm(chord), initial_force, constants.tension_only)
+        length, bending, weight = length_ratio * norm(chord), modulus * inertia, unit_weight * area
+        return AxialProperties(chord, rigidity, length, initial_force, constants.tension_only, bending, weight)
 
     def energy(self, u: Array, properties: AxialProperties) -> Array:
-        return self.response(u, properties)[0] ** 2 * properties.length / (2 * properties.rigidity)
+        strained = self.response(u, properties)[0] ** 2 / properties.rigidity
+        return (strained + properties.weight * (u[0, 2] + u[1, 2])) * properties.length / 2
 
     def stiffening(self, u: Array, properties: AxialProperties, shift: Array) -> Array:
         movement = u[1] - u[0]

@@ -6,8 +6,7 @@ within the energy: slicing and stacking there would make its derivatives slow to
 """
 
 from dataclasses import dataclass
-from functools import partial
-from math import comb, factorial
+from math import comb
 from typing import NamedTuple
 
 import jax
@@ -16,14 +15,12 @@ from jax import Array
 
 from diffmem.elements.curvature import hessian
 from diffmem.elements.element import Element
+from diffmem.elements.rotations import quaternion, series
 from diffmem.elements.vectors import Vector, cross, cross_components, dot, norm, unit
 
 # The order of `values` in `prepare`.
-BEAM_PARAMETERS = ("modulus", "shear_modulus", "area", "inertia_y", "inertia_z", "torsion")
+BEAM_PARAMETERS = ("modulus", "shear_modulus", "area", "inertia_y", "inertia_z", "torsion", "unit_weight")
 
-# Power series in the squared angle have no branch at zero, so derivatives of every order hold there.
-_COSINE = tuple((-0.25) ** k / factorial(2 * k) for k in range(14))  # cos(a / 2), to round-off for a full turn
-_SINE = tuple((-0.25) ** k / factorial(2 * k + 1) / 2 for k in range(14))  # sin(a / 2) / a
 _ARCSINE = tuple(2 * comb(2 * k, k) / 4**k / (2 * k + 1) for k in range(4))  # 2 asin(s) / s, for small s
 
 
@@ -32,6 +29,9 @@ class BeamProperties(NamedTuple):
     length: Array
     rigidity: Array  # EA
     turning: Array  # (3,) GJ, EIy, EIz
+    weight: Array  # per length
+    origin: Array  # (4, 3) the displacements at which it counts as straight: zero but in a buckling check
+    initial_stretch: Array  # there
 
 
 class Deformation(NamedTuple):
@@ -45,14 +45,16 @@ class Beam(Element):
     corotational: bool
 
     def prepare(self, values: Array, points: Array, constants: Array) -> BeamProperties:
-        modulus, shear_modulus, area, inertia_y, inertia_z, torsion = values
+        modulus, shear_modulus, area, inertia_y, inertia_z, torsion, unit_weight = values
         chord = points[1] - points[0]
         x, z = unit(chord), unit(cross(chord, constants))
         turning = jnp.stack([shear_modulus * torsion, modulus * inertia_y, modulus * inertia_z])
-        return BeamProperties(jnp.stack([x, cross(z, x), z]), norm(chord), modulus * area, turning)
+        axes, origin = jnp.stack([x, cross(z, x), z]), jnp.zeros((4, *chord.shape))
+        return BeamProperties(axes, norm(chord), modulus * area, turning, unit_weight * area, origin, origin[0, 0])
 
     def energy(self, u: Array, properties: BeamProperties) -> Array:
-        return self._strain_energy(self._deformation(_motion(u, properties), properties), properties)
+        strained = self._strain_energy(self._deformation(_motion(u, properties), properties), properties)
+        return strained + _height_energy(u, properties)
 
     def stiffening(self, u: Array, properties: BeamProperties, shift: Array) -> Array:
         return _stiffening(_motion(u, properties), properties, shift)
@@ -61,7 +63,8 @@ class Beam(Element):
         def energy(motion: Vector) -> Array:
             return self._strain_energy(self._deformation(motion, properties), properties).sum()
 
-        return _on_blocks(jnp.stack(jax.grad(energy)(_motion(u, properties))), properties)
+        weight = jax.grad(lambda v: _height_energy(v, properties).sum())(u)
+        return _on_blocks(jnp.stack(jax.grad(energy)(_motion(u, properties))), properties) + weight
 
     def tangent(self, u: Array, properties: BeamProperties, shift: Array) -> Array:
         def stiffened(motion: Vector, own: BeamProperties) -> Array:
@@ -71,20 +74,27 @@ class Beam(Element):
         return _on_blocks(jnp.moveaxis(_on_blocks(by_motion, properties), 2, 0), properties)
 
     def response(self, u: Array, properties: BeamProperties) -> Array:
-        """Axial force, torque, and the bending moments My and Mz at the first end and then at the second."""
+        """Axial force and torque; My and Mz at the first end and at the second; then Vy and Vz at each likewise."""
         deformation = self._deformation(_motion(u, properties), properties)
         axial, first, second = jax.grad(lambda value: self._strain_energy(value, properties).sum())(deformation)
-        return jnp.stack([axial, second[0], -first[1], -first[2], second[1], second[2]])
+        length = properties.length
+        middle = -(first[2] + second[2]) / length, (first[1] + second[1]) / length
+        halves = [properties.weight * properties.axes[i, 2] * length / 2 for i in (1, 2)]
+        shears = [shear + sign * half for sign in (-1, 1) for shear, half in zip(middle, halves, strict=True)]
+        return jnp.stack([axial, second[0], -first[1], -first[2], second[1], second[2], *shears])
 
     def _strain_energy(self, deformation: Deformation, properties: BeamProperties) -> Array:
         stretch, first, second = deformation
+        stretch += properties.initial_stretch
         length, twist = properties.length, second[0] - first[0]
         arc, wave = [(second[i] - first[i]) ** 2 for i in (1, 2)], [(second[i] + first[i]) ** 2 for i in (1, 2)]
         if self.corotational:
             # A bent beam is longer than its chord. With this term four elements give Euler's load to 0.1%.
             stretch += length / 24 * (arc[0] + arc[1] + 0.6 * (wave[0] + wave[1]))
         bending = dot(properties.turning[1:], [arc[0] + 3 * wave[0], arc[1] + 3 * wave[1]])
-        return (properties.rigidity * stretch**2 + properties.turning[0] * twist**2 + bending) * (0.5 / length)
+        strained = (properties.rigidity * stretch**2 + properties.turning[0] * twist**2 + bending) * (0.5 / length)
+        rise = properties.axes[1, 2] * (first[2] - second[2]) - properties.axes[2, 2] * (first[1] - second[1])
+        return strained + properties.weight * length**2 / 12 * rise  # the weight also works as the beam bows
 
     def _deformation(self, motion: Vector, properties: BeamProperties) -> Deformation:
         slope, ends = motion[:3], (motion[3:6], motion[6:])
@@ -97,9 +107,14 @@ class Beam(Element):
 
 def _motion(u: Array, properties: BeamProperties) -> tuple[Array, ...]:
     """In local axes: the movement of the second node against the first, over the length, and both rotations."""
+    u = u - properties.origin
     vectors = jnp.stack([(u[1] - u[0]) / properties.length, u[2], u[3]])
     local = (properties.axes * vectors[:, None]).sum(axis=2)
     return tuple(local.reshape(9, *local.shape[2:]))
+
+
+def _height_energy(u: Array, properties: BeamProperties) -> Array:
+    return properties.weight * properties.length * (u[0, 2] + u[1, 2]) / 2
 
 
 def _stiffening(motion: Vector, properties: BeamProperties, shift: Array) -> Array:
@@ -119,7 +134,7 @@ def _corotated(slope: Vector, ends: tuple[Vector, Vector]) -> tuple[Array, list[
 
     The frame is the mean rotation of the ends, swung the shortest way onto the chord. Rotations are quaternions.
     """
-    rotations = [_quaternion(end) for end in ends]
+    rotations = [quaternion(end) for end in ends]
     w, x, y, z = (first + second for first, second in zip(*rotations, strict=True))
     growth = 2 * slope[0] + dot(slope, slope)
     stretch = jnp.sqrt(1 + growth)
@@ -131,27 +146,6 @@ def _corotated(slope: Vector, ends: tuple[Vector, Vector]) -> tuple[Array, list[
     for scalar, *vector in rotations:
         across = cross_components(frame[1:], vector)
         sines = [scale * (frame[0] * vector[i] - scalar * frame[1 + i] - across[i]) for i in range(3)]
-        ratio = _series(_ARCSINE, dot(sines, sines))
+        ratio = series(_ARCSINE, dot(sines, sines))
         turns.append([ratio * sine for sine in sines])
     return growth / (1 + stretch), turns
-
-
-def _quaternion(rotation: Vector) -> list[Array]:
-    square = dot(rotation, rotation)
-    ratio = _series(_SINE, square)
-    return [_series(_COSINE, square), *(ratio * component for component in rotation)]
-
-
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _series(coefficients: tuple[float, ...], square: Array) -> Array:
-    total = jnp.zeros_like(square)
-    for coefficient in reversed(coefficients):
-        total = total * square + coefficient
-    return total
-
-
-@_series.defjvp
-def _series_jvp(coefficients: tuple[float, ...], primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    # Differentiated term by term, the series stays as short as it was.
-    slope = tuple(k * coefficient for k, coefficient in enumerate(coefficients))[1:]
-    return _series(coefficients, *primals), _series(slope, *primals) * tangents[0]

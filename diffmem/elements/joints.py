@@ -39,6 +39,6 @@ class Tie(Element):
     def energy(self, u: Array, properties: TieConstants) -> Array:
         turn = u[1] - u[0]
         if self.corotational:
-            (w, v), (end_w, end_v) = quaternion(u[0]), quaternion(u[1])
-            turn = 2 * (w * end_v - end_w * v - cross(v, end_v))
+            (w, *v), (end_w, *end_v) = quaternion(u[0]), quaternion(u[1])
+            turn = 2 * (w * jnp.stack(end_v) - end_w * jnp.stack(v) - cross(v, end_v))
         return dot(properties.stiffness, jnp.stack([dot(axis, turn) for axis in properties.axes]) ** 2) / 2

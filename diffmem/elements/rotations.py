@@ -1,24 +1,34 @@
 """Finite rotations by power series, which have no branch at zero, so that derivatives of every order hold there."""
 
+from functools import partial
 from math import factorial
 
-import numpy as np
+import jax
+import jax.numpy as jnp
 from jax import Array
 
-from diffmem.elements.vectors import dot
+from diffmem.elements.vectors import Vector, dot
 
-# cos(a / 2) and sin(a / 2) / a in the squared angle, to round-off for a full turn
-_HALF_ANGLE = np.array([[(-0.25) ** k / factorial(2 * k), (-0.25) ** k / factorial(2 * k + 1) / 2] for k in range(14)])
+_COSINE = tuple((-0.25) ** k / factorial(2 * k) for k in range(14))  # cos(a / 2), to round-off for a full turn
+_SINE = tuple((-0.25) ** k / factorial(2 * k + 1) / 2 for k in range(14))  # sin(a / 2) / a
 
 
-def quaternion(rotation: Array) -> tuple[Array, Array]:
-    """The scalar and the vector part, from a rotation vector."""
+def quaternion(rotation: Vector) -> list[Array]:
     square = dot(rotation, rotation)
-    return series(_HALF_ANGLE[:, 0], square), series(_HALF_ANGLE[:, 1], square) * rotation
+    ratio = series(_SINE, square)
+    return [series(_COSINE, square), *(ratio * component for component in rotation)]
 
 
-def series(coefficients: np.ndarray, square: Array) -> Array:
-    total = coefficients[-1] * square + coefficients[-2]
-    for coefficient in coefficients[-3::-1]:
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def series(coefficients: tuple[float, ...], square: Array) -> Array:
+    total = jnp.zeros_like(square)
+    for coefficient in reversed(coefficients):
         total = total * square + coefficient
     return total
+
+
+@series.defjvp
+def _series_jvp(coefficients: tuple[float, ...], primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # Differentiated term by term, the series stays as short as it was.
+    slope = tuple(k * coefficient for k, coefficient in enumerate(coefficients))[1:]
+    return series(coefficients, *primals), series(slope, *primals) * tangents[0]

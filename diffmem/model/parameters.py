@@ -14,6 +14,8 @@ from diffmem.model.schema.quantities import Units
 from diffmem.model.stiffness import material_of, stiffness_rules, stiffness_values
 from diffmem.model.validation import Problems
 
+_LOAD_UNITS = {"nodal": "", "self_weight": "{force}/{length}³"}
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -34,7 +36,9 @@ class Parameters:
         self._index = {name: index for index, name in enumerate(entries)}
         self._positive = np.flatnonzero([entry.positive for entry in entries.values()])
         self._matrices = [
-            name.removesuffix(".coupling") for name, entry in entries.items() if name.endswith(".coupling") and entry.unit
+            name.removesuffix(".coupling")
+            for name, entry in entries.items()
+            if name.endswith(".coupling") and entry.unit
         ]
         terms = [self.index(f"{matrix}.{term}") for matrix in self._matrices for term in ("warp", "fill", "coupling")]
         self._terms = np.array(terms, int).reshape(-1, 3).T
@@ -100,7 +104,7 @@ def collect_parameters(file: ModelFile) -> Parameters:
     for name, support in file.support.items():
         add(f"support.{name}", _of_restraint(support))
     for name, load in file.load.items():
-        add(f"load.{name}", {"value": Parameter(load.value, "" if load.kind == "nodal" else "{force}/{length}²")})
+        add(f"load.{name}", {"value": Parameter(load.value, _LOAD_UNITS.get(load.kind, "{force}/{length}²"))})
     add("analysis", {"omega": Parameter(file.analysis.omega, positive=True)})
     problems.raise_any()
     return Parameters(entries, file.units)
@@ -144,6 +148,8 @@ def _of_axial(table: AxialTable) -> dict[str, Parameter]:
         own["force"] = Parameter(1.0, "{force}")  # until form-finding has found it
     else:
         own["prestrain"] = Parameter(table.prestrain or 0.0)
+    if table.inertia:
+        own["inertia"] = Parameter(table.inertia, "{length}⁴", True)
     return own | {"length_ratio": Parameter(table.length_ratio, positive=True)}
 
 

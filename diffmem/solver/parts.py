@@ -123,7 +123,9 @@ def _ties(definition: Definition) -> dict[str, Part]:
         fields: Any = (np.stack(field, -1) for field in zip(*((h.axes, h.stiffness) for h in hinges), strict=True))
         nodes = 0 * blocks[:, :1]
         slots = nodes + len(definition.parameters.names)
-        parts[f"{geometry} ties"] = _part(Tie(geometry == "nonlinear"), nodes, slots, TieConstants(*fields), blocks, True)
+        parts[f"{geometry} ties"] = _part(
+            Tie(geometry == "nonlinear"), nodes, slots, TieConstants(*fields), blocks, True
+        )
     return parts
 
 

@@ -29,6 +29,7 @@ class State:
     stress: Array  # (elements, 3): warp, fill, shear
     force: dict[str, Array]  # axial force, (lines,), for each group of cables, bars and beams
     moment: dict[str, Array]  # (lines, 2, 3) for each group of beams: torque, My and Mz at both ends
+    shear: dict[str, Array]  # (lines, 2, 2) for each group of beams: Vy and Vz at both ends
     converged: Array
     status: Array
     iterations: Array
@@ -108,7 +109,7 @@ def state_at(model: Model, factored: Any, outcome: Outcome) -> State:
     # The last block stands for "no rotation here".
     turning = definition.blocks.rotation
     rotation, reaction_moment = (xp.concatenate([field, 0 * u[:1]])[turning] for field in (u, reaction))
-    force, moment = {}, {}
+    force, moment, shear = {}, {}, {}
     for name, groups in member_groups(definition).items():
         found, start = xp.asarray(system.response(name, u)), 0
         for group in groups:
@@ -116,6 +117,8 @@ def state_at(model: Model, factored: Any, outcome: Outcome) -> State:
             force[group.name] = own[:, 0]
             if own.shape[1] > 1:
                 moment[group.name] = own[:, np.array([[1, 2, 3], [1, 4, 5]])]
+                shear[group.name] = own[:, 6:].reshape(-1, 2, 2)
     stress = system.response(FABRIC, u) if definition.regions else xp.zeros((0, 3))
-    fields = u[:count], rotation, reaction[:count], reaction_moment, stress, force, moment, converged, *outcome[1:]
+    fields: tuple[Any, ...] = u[:count], rotation, reaction[:count], reaction_moment, stress, force, moment, shear
+    fields += converged, *outcome[1:]
     return State(*(fields if system.flow.staged else jax.device_put(fields)))

@@ -42,7 +42,7 @@ def test_an_end_moment_rolls_a_corotational_beam_into_an_arc():
 def test_rigid_motions_of_a_beam_cost_no_energy():
     rng, element = np.random.default_rng(5), Beam(corotational=True)
     ends, turn = rng.normal(size=(2, 8, 3)), Rotation.random(8, rng)
-    values = np.tile(list(SECTION.values()), (8, 1)).T
+    values = np.tile([*SECTION.values(), 0], (8, 1)).T
     moved = [turn.apply(end) + np.array([1, 2, 3]) - end for end in ends]
     u = np.stack([*moved, turn.as_rotvec(), turn.as_rotvec()]).swapaxes(1, 2)
 

@@ -22,6 +22,7 @@ class AxialTable(LinesTable):
     prestrain: Number | None = None
     force: Force | list[Force] | None = None
     length_ratio: Positive = 1.0
+    inertia: Inertia | None = None  # a bar's least; it is then held to Euler's load
     hold: Literal["force", "length"] | None = None  # what form-finding keeps
     sag: Positive | None = Field(None, lt=0.5)  # over the chord of each span; form-finding finds the force
 

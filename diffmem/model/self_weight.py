@@ -1,0 +1,24 @@
+"""Which load gives each group of members its own weight."""
+
+from diffmem.errors import suggestion
+from diffmem.model.schema.file import ModelFile
+from diffmem.model.validation import Problems
+
+
+def self_weights(file: ModelFile, problems: Problems) -> dict[str, str]:
+    members = [f"{kind}.{name}" for kind in ("cable", "bar", "beam") for name in getattr(file, kind)]
+    loads: dict[str, str] = {}
+    for name, table in file.load.items():
+        if table.kind != "self_weight":
+            continue
+        place = f"load.{name}"
+        if not members:
+            problems.add(place, 'the model has no cable, bar or beam. For the weight of fabric use kind = "dead".')
+        for member in table.members or members:
+            if member not in members:
+                problems.add(f"{place}.members", f"there is no member {member!r}. {suggestion(member, members)}")
+            elif loads.setdefault(member, place) != place:
+                problems.add(
+                    place, f"{member} has its weight from {loads[member]} already. Name the others in members."
+                )
+    return loads

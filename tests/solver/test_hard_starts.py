@@ -1,0 +1,85 @@
+"""Starts from which other membrane programs are reported not to converge, and published solutions."""
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+import diffmem
+from experiments import convergence_sweep
+from experiments.validation.membranes import AIRBAG_RISE, HENCKY, airbag_rise, hencky_centre, hencky_disc
+from tests.models import PTFE, coarse_canopy, panel
+
+
+@pytest.mark.parametrize("prestress", HENCKY)
+def test_henckys_disc_converges_with_the_square_of_the_mesh_size(prestress):
+    coarse, fine = (np.array(hencky_centre(hencky_disc(prestress, n))) / HENCKY[prestress] - 1 for n in (16, 32))
+    assert np.log2(coarse[0] / fine[0]) == pytest.approx(2, abs=0.25)
+    assert np.abs(fine).max() < 1e-3
+
+
+def test_the_wrinkled_airbag_inflates_from_flat():
+    assert airbag_rise(6) == pytest.approx(AIRBAG_RISE, rel=0.02)
+
+
+def test_a_mesh_many_times_finer_needs_few_more_iterations():
+    coarse, fine = (diffmem.solve(diffmem.load(hencky_disc(0.0, rings))).iterations for rings in (16, 32))
+    assert fine <= 2 * coarse
+
+
+def test_a_straight_cable_without_prestress_hangs_as_an_elastic_catenary():
+    count, span, rigidity, weight = 40, 20.0, 1.6e8 * 3e-4, 77 * 3e-4
+    data = {
+        "mesh": {"nodes": np.outer(np.linspace(0, span, count + 1), [1, 0, 0]).tolist()},
+        "cable": {"wire": {"lines": [[i, i + 1] for i in range(count)], "modulus": 1.6e8, "area": 3e-4}},
+        "support": {"ends": {"nodes": [0, count]}},
+        "load": {"own": {"kind": "self_weight", "value": 77}},
+    }
+    state, half = diffmem.solve(diffmem.load(data)), weight * span / 2
+    pull = brentq(lambda h: h * span / rigidity + 2 * h / weight * np.arcsinh(half / h) - span, 1, 100)
+    sag = half * span / (4 * rigidity) + (np.hypot(pull, half) - pull) / weight
+    np.testing.assert_allclose(state.reaction[0], [-pull, 0, half], rtol=5e-4, atol=1e-12)
+    assert state.displacement[count // 2, 2] == pytest.approx(-sag, rel=5e-4)
+
+
+def sail(force=1.0, length=1.0):
+    """On edge cables under uplift, in units that are `force` to the kN and `length` to the m."""
+    tension = force / length
+    data = panel(stiffness={key: value * tension for key, value in PTFE.items()})
+    data["membrane"]["A"]["prestress"] = {"warp": 0.1 * tension, "fill": 0.1 * tension}
+    data["mesh"] |= {"size": 6 * length, "rise": 2.5 * length}
+    cable = {"lines": "boundary", "modulus": 1.6e8 * tension / length, "area": 2e-4 * length**2, "force": force}
+    return data | {
+        "cable": {"edge": cable},
+        "support": {"corners": {"nodes": "corners"}},
+        "load": {"wind": {"kind": "pressure", "value": 2 * tension / length}},
+        "random": {},
+    }
+
+
+def test_a_sail_under_uplift_converges_with_much_of_it_wrinkled():
+    model = diffmem.load(sail())
+    state = diffmem.solve(model)
+    warp, fill, shear = np.asarray(state.stress).T
+    assert (warp * fill - shear**2 <= 1e-8 * (warp + fill) ** 2).mean() > 0.25
+    a, b, c = (model.mesh.nodes + state.displacement)[model.mesh.triangles.T]
+    np.testing.assert_allclose(state.reaction.sum(axis=0), -np.cross(b - a, c - a).sum(axis=0), atol=1e-6)
+
+
+def test_newtons_and_millimetres_give_the_same_roof_in_the_same_steps():
+    metres = diffmem.solve(diffmem.load(sail()))
+    millimetres = diffmem.solve(diffmem.load(sail(1e3, 1e3) | {"units": {"force": "N", "length": "mm"}}))
+    np.testing.assert_allclose(millimetres.stress, metres.stress, atol=1e-6)
+    np.testing.assert_allclose(millimetres.displacement / 1e3, metres.displacement, atol=1e-7)
+    assert abs(millimetres.iterations - metres.iterations) <= 2
+
+
+def test_cables_go_slack_in_a_model_with_beams():
+    state = diffmem.solve(diffmem.load(coarse_canopy()), "wind", {"load.wind.value": 5})
+    assert not np.any(state.force["cable.hanger"])
+    assert np.max(state.force["cable.edge"]) > 0
+
+
+def test_seeded_irregular_roofs_converge_on_defaults(tmp_path):
+    rows = convergence_sweep.main(["--quick", "--out", str(tmp_path)])
+    assert [row["why"] for row in rows] == [""] * 20
+    assert (tmp_path / "roofs.csv").exists()
