@@ -57,7 +57,7 @@ def _show(found: "Inspection") -> None:
         )
     rows = [
         [name, point(found.points[name], unit) if name in found.points else ""]
-        + [counts.get(noun, "") for noun in ("triangles", "lines", "nodes")]
+        + [str(counts.get(noun, "")) for noun in ("triangles", "lines", "nodes")]
         for name, counts in found.groups.items()
     ]
     if rows:

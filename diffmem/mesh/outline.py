@@ -28,12 +28,12 @@ def corner_nodes(mesh: Mesh, angle: float = CORNER_ANGLE) -> Indices:
 def with_outline(mesh: Mesh, angle: float = CORNER_ANGLE, reserved: Sequence[str] = ()) -> Mesh:
     """Adds corners, corner_N, edge_N, boundary_N and ends. Names that are in use or `reserved` are left alone."""
     corners, loops = set(corner_nodes(mesh, angle).tolist()), []
-    for loop in _loops(mesh.boundary_lines()):
-        starts = [index for index, node in enumerate(loop[:-1]) if node in corners] or [0]
-        if loop[0] == loop[-1]:
-            start = min(starts, key=lambda index: _place(mesh, loop[index]))
-            loop = loop[start:-1] + loop[: start + 1]
-        loops.append(np.array(loop))
+    for path in _loops(mesh.boundary_lines()):
+        starts = [index for index, node in enumerate(path[:-1]) if node in corners] or [0]
+        if path[0] == path[-1]:
+            start = min(starts, key=lambda index: _place(mesh, path[index]))
+            path = path[start:-1] + path[: start + 1]
+        loops.append(np.array(path))
     size = np.ptp(mesh.nodes, axis=0).max()
     lengths = [np.linalg.norm(np.diff(mesh.nodes[loop], axis=0), axis=1).sum() / size for loop in loops]
     order = sorted(range(len(loops)), key=lambda index: (-round(lengths[index], 4), _place(mesh, loops[index][0])))

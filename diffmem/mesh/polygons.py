@@ -26,7 +26,7 @@ def triangulate(nodes: Floats, faces: Sequence[Sequence[int]]) -> tuple[Indices,
     quads = np.array([face for face in faces if len(face) == 4], np.int64).reshape(-1, 4)
     triangles[sizes[owners] == 4] = _cut_quads(nodes, quads).reshape(-1, 3)
     starts = np.cumsum(counts) - counts
-    for index in np.flatnonzero(sizes > 4):
+    for index in np.flatnonzero(sizes > 4).tolist():
         face = np.array(faces[index])
         triangles[starts[index] : starts[index] + counts[index]] = face[_clip_ears(in_own_plane(nodes[face]))]
     return triangles, owners

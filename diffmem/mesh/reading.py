@@ -140,7 +140,8 @@ def _factor(given: str, wanted: str) -> float:
 
 
 def _surface(drawing: Drawing, nodes: Floats, number: Indices, note: Note) -> Mesh:
-    renumbered, faces, groups = number.tolist(), [], []
+    renumbered, groups = number.tolist(), []
+    faces: list[list[int]] = []
     position: dict[frozenset[int], int] = {}
     doubled = 0
     for corners, own in drawing.faces:
@@ -188,7 +189,7 @@ def _with_lines(mesh: Mesh, drawing: Drawing, number: Indices, tolerance: float,
     lines = _corners(parts).reshape(-1, 2)
     first, kept = in_first_order(edge_keys(lines))
     named = members_by_group(groups for _, groups in parts)
-    if doubled := sum(len(own) - len(set(kept[own])) for own in (named or {"": list(range(len(kept)))}).values()):
+    if doubled := len(parts) - len({(line, groups) for line, (_, groups) in zip(kept.tolist(), parts, strict=True)}):
         note(f"left out {doubled} lines that repeat another.")
     if len(loose := loose_ends(mesh, lines)):
         place = ", ".join(f"{x:.6g}" for x in mesh.nodes[loose[0]])

@@ -51,7 +51,7 @@ def wrongly_facing(mesh: Mesh) -> NDArray[np.bool_] | None:
         return None
     sheet, sign = np.minimum(as_is, turned), np.where(as_is < turned, 1.0, -1.0)
 
-    def total(values: Floats) -> Floats:
+    def total(values: np.ndarray) -> np.ndarray:
         return np.bincount(sheet, values)[sheet]
 
     areas, centres = mesh.areas(), mesh.nodes[mesh.triangles].mean(axis=1)

@@ -11,6 +11,7 @@ from diffmem.errors import ModelError
 from diffmem.mesh.mesh import MAX_COORDINATE, Floats, Indices, Mesh, check_count, edge_keys
 from diffmem.mesh.polygons import cross, in_own_plane, plane_axes
 from diffmem.mesh.shapes import Count, Shape
+from diffmem.notices import warn
 from diffmem.text.units import measured
 
 MAX_SAIL_CORNERS = 100
@@ -33,18 +34,16 @@ class Sail(Shape):
     @model_validator(mode="after")
     def _check(self) -> Self:
         flat = in_own_plane(np.array(self.corners))
-        sides = np.roll(flat, -1, axis=0) - flat
         tiny = 1e-6 * np.ptp(self.corners, axis=0).max() ** 2
-        # turns[i, j] has a sign for the side of edge i that corner j is on.
-        turns = cross(sides[:, None], flat - flat[:, None])
-        straddles = turns * np.roll(turns, -1, axis=1) < -(tiny**2)
         distinct = (np.square(flat - flat[:, None]).sum(axis=2) > tiny).sum() == len(flat) * (len(flat) - 1)
-        if not distinct or cross(flat, sides).sum() <= tiny or (straddles & straddles.T).any():
+        if not distinct or cross(flat, np.roll(flat, -1, axis=0)).sum() <= tiny or _crosses_itself(flat):
             raise ValueError("the corners must enclose an area; list each once, in order around the sail")
         return self
 
     def build(self) -> Mesh:
         corners = np.array(self.corners)
+        if _crosses_itself(corners[:, :2]):
+            warn("Seen from above, two edges of the sail cross. Check that the corners are in order around it.")
         flat = in_own_plane(corners)
         lengths = np.linalg.norm(np.roll(flat, -1, axis=0) - flat, axis=1)
         spacing = lengths.max() / self.divisions
@@ -89,6 +88,13 @@ class Sail(Shape):
         for where, places in on_edges:
             total[where], weights[where] = places, 1
         return total / weights
+
+
+def _crosses_itself(outline: Floats) -> bool:
+    # turns[i, j] has a sign for the side of edge i that corner j is on.
+    turns = cross((np.roll(outline, -1, axis=0) - outline)[:, None], outline - outline[:, None])
+    straddles = turns * np.roll(turns, -1, axis=1) < -1e-12 * np.ptp(outline, axis=0).max() ** 4
+    return bool((straddles & straddles.T).any())
 
 
 def _filled(outline: Floats, rim: Floats, spacing: float) -> tuple[Floats, Indices]:

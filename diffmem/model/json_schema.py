@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from pydantic_core import PydanticOmit
 
@@ -9,7 +10,7 @@ from diffmem.mesh import SHAPES
 from diffmem.model.schema.file import FORMAT, ModelFile
 from diffmem.model.schema.mesh import FileMesh, InlineMesh, MeshAdditions, TableMesh
 
-_MESHES = (FileMesh, TableMesh, InlineMesh)
+_MESHES: list[type[BaseModel]] = [FileMesh, TableMesh, InlineMesh, *SHAPES.values()]
 _BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
 
 
@@ -22,7 +23,7 @@ class _ForFiles(GenerateJsonSchema):
 
 
 def json_schema() -> dict[str, Any]:
-    tables = (ModelFile, MeshAdditions, *_MESHES, *SHAPES.values())
+    tables: list[type[BaseModel]] = [ModelFile, MeshAdditions, *_MESHES]
     _, schema = models_json_schema([(table, "validation") for table in tables], schema_generator=_ForFiles)
     definitions = schema["$defs"]
     top, additions = definitions.pop("ModelFile"), definitions.pop("MeshAdditions")
@@ -30,11 +31,10 @@ def json_schema() -> dict[str, Any]:
         own = definitions[shape.__name__]
         own["properties"] = {"shape": {"const": name}} | own["properties"] | additions["properties"]
         own["required"] = ["shape", *own.get("required", [])]
-    meshes = (*_MESHES, *SHAPES.values())
-    top["properties"]["mesh"] = {"anyOf": [{"$ref": f"#/$defs/{table.__name__}"} for table in meshes]}
+    top["properties"]["mesh"] = {"anyOf": [{"$ref": f"#/$defs/{table.__name__}"} for table in _MESHES]}
     top["properties"]["$schema"] = {"type": "string"}
-    head = {"$schema": GenerateJsonSchema.schema_dialect, "title": f"diffmem model, format {FORMAT}"}
-    return _standard(head | top | head | {"$defs": definitions})
+    top["title"] = f"diffmem model, format {FORMAT}"
+    return _standard({"$schema": GenerateJsonSchema.schema_dialect, **top, "$defs": definitions})
 
 
 def _standard(node: Any) -> Any:

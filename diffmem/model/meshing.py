@@ -21,7 +21,8 @@ from diffmem.model.source import referred_file
 from diffmem.model.validation import Problems, validated
 from diffmem.text.units import using_units
 
-_KEYS = {key for table in (InlineMesh, FileMesh, TableMesh, *SHAPES.values()) for key in table.model_fields} | {"shape"}
+_KEYS = {"shape", *InlineMesh.model_fields, *FileMesh.model_fields, *TableMesh.model_fields}
+_KEYS |= {key for shape in SHAPES.values() for key in shape.model_fields}
 _SOURCES = ("file", "shape", "nodes")
 
 
@@ -39,7 +40,9 @@ def build_mesh(table: dict[str, Any], units: Units, times_refined: int | None = 
 
 def _given(table: dict[str, Any], units: Units) -> tuple[Mesh, MeshAdditions, Halfway | None]:
     if len(sources := [key for key in _SOURCES if key in table]) != 1:
-        misspelt = "".join(f" {key!r} is unknown. {suggestion(key, sorted(_KEYS))}" for key in table.keys() - _KEYS)
+        misspelt = "".join(
+            f" {key!r} is unknown. {suggestion(key, sorted(_KEYS))}" for key in table if key not in _KEYS
+        )
         raise ModelError(
             f'mesh: give one of file = "roof.obj", shape = one of {listing(SHAPES)} with its sizes, or nodes and '
             f"triangles{', not ' + ' and '.join(sources) if sources else ''}.{misspelt}"

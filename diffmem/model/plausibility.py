@@ -36,7 +36,9 @@ def check_parameters(parameters: Parameters, units: Units) -> None:
     for name, value in zip(parameters.names, parameters.values, strict=True):
         for pattern, force, length, least, most, example in _USUAL:
             size = abs(value) * FORCE_UNITS[units.force] ** force * LENGTH_UNITS[units.length] ** length
-            if parameters.units[name] and re.fullmatch(pattern, name) and not least <= size <= most:
+            # A load may also be a factor, or a weight per volume.
+            applies = re.fullmatch(pattern, name) and parameters.units[name][-1:] not in ("", "³")
+            if applies and not least <= size <= most:
                 warn(
                     f"{name} = {value:g} {parameters.units[name]} is unusually {'small' if size < least else 'large'}. "
                     f'Check its unit; you can write one, as in "{example}".'

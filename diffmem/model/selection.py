@@ -68,11 +68,12 @@ def select_lines(mesh: Mesh, selection: LineSelection) -> Indices:
     if mesh.coarser is not None:
         return carried_lines(mesh, select_lines(mesh.original, selection))[0]
     groups = {"boundary": mesh.boundary_lines(), **mesh.line_groups}
-    groups.setdefault("all", _distinct(np.vstack(list(groups.values()))))
 
     def resolve(item: Any) -> Indices:
         if isinstance(item, Filter):
             return _filtered(mesh, item, "line", select_lines, lambda own: mesh.nodes[own])
+        if item == "all" and item not in groups:
+            return _distinct(np.vstack([*groups.values(), mesh.edges()]))
         if isinstance(item, str):
             return _group(item, groups, "line")
         return np.array([_one_node(mesh, end) for end in item])

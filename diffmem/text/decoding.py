@@ -20,7 +20,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0À-ÿ°²³µ·€£§©«»‘’“”„–—…±½¼¾œ]|[^\x00-\x7f]{4}")
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7f\xa0À-ÿ°²³µ·€£§©«»‘’“”„–—…±½¼¾œ]|[^\x00-\x7f]{4}"
+    r"|(?<![A-Za-z\d])(?:[’”–—][^\x00-\x3f]|[‘“][^\x00-\x7f])"  # these marks are the first bytes of common kanji
+)
 _NOT_JAPANESE = re.compile(r"[\x80\ue000-\uf8ff]")
 _HALF_WIDTH = re.compile(r"[\uff61-\uff9f]")
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "euc_jp", "gb18030", "cp949", "cp950"]

@@ -113,7 +113,7 @@ def test_vault_lies_on_its_cylinder_with_groups_in_place():
 def test_vault_leaves_out_groups_it_does_not_have():
     mesh = build("vault", bays=1, divisions=[5, 3])
     assert set(mesh.line_groups) == {"arches", "end_arches", "arch_0", "arch_1", "eaves"}
-    assert set(mesh.node_groups) == {"springings", "crowns"}
+    assert set(mesh.node_groups) == {"springings", "crowns", "west_0", "east_0", "west_1", "east_1"}
 
 
 def test_columns_join_the_feet_to_the_springings():

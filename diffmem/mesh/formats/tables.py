@@ -22,7 +22,9 @@ def read_tables(nodes: Path, elements: Path | None, lines: Path | None) -> Drawi
     faces = _connections(elements, (3, 4))
     paths = _connections(lines, (2,))
     if numbers is None:
-        numbers = np.arange(len(coordinates)) + _first_number(nodes, len(coordinates), [*faces, *paths])
+        numbers = np.arange(len(coordinates), dtype=np.float64) + _first_number(
+            nodes, len(coordinates), [*faces, *paths]
+        )
     position = {number: index for index, number in enumerate(numbers.tolist())}
     if len(position) < len(numbers):
         raise ModelError(f"{nodes}: two nodes have the same number. Give each its own.")

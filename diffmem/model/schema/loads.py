@@ -8,6 +8,8 @@ from diffmem.model.schema.base import ElementSelection, NodeSelection, Number, T
 from diffmem.model.schema.quantities import Force, Moment
 from diffmem.text.units import in_model_units
 
+_VALUE_UNITS = {"nodal": "", "self_weight": "{force}/{length}³"}
+
 
 def _nodal_row(row: Any) -> Any:
     if not isinstance(row, list | tuple) or len(row) not in (4, 7):
@@ -44,13 +46,12 @@ class LoadTable(Table):
     nodes: NodeSelection | None = None  # each takes `force` and `moment`
     force: tuple[Force, Force, Force] | None = None
     moment: tuple[Moment, Moment, Moment] | None = None
+    members: list[str] | None = None  # of a self_weight load, as "beam.arch"; by default all
 
     @field_validator("value", mode="before", json_schema_input_type=float | str)
     @classmethod
     def _in_own_unit(cls, value: Any, info: ValidationInfo) -> Any:
-        return in_model_units(value, "" if info.data.get("kind") == "nodal" else "{force}/{length}²")
-
-    members: list[str] | None = None  # of a self_weight load, as "beam.arch"; by default all
+        return in_model_units(value, _VALUE_UNITS.get(info.data.get("kind", ""), "{force}/{length}²"))
 
     @model_validator(mode="after")
     def _fits_kind(self) -> Self:
