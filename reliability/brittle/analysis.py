@@ -53,6 +53,16 @@ class SeismicFrame:
                 "in tonnes with kN or in kilograms with N."
             )
 
+    def chances(
+        self, probability: float, inspected: Collection[str] = (), *, keep_rate: bool = True
+    ) -> dict[str, float]:
+        """`fracture_chances` over all member ends that carry moment or can yield."""
+        frame = self.frame
+        frame.check_ends(inspected, "Inspected")
+        ends = [end for end, (name, node) in frame.ends.items() if node not in frame.members[name].pinned]
+        ends += [end for system in self.systems.values() for end in system.ends]
+        return fracture_chances(list(dict.fromkeys(ends)), probability, inspected, keep_rate=keep_rate)
+
 
 @dataclass(frozen=True)
 class SeismicMethod:
@@ -114,13 +124,8 @@ def seismic_reliability(
     method: SeismicMethod | None = None,
 ) -> SeismicResult:
     """`hazard` is the largest ground velocity of the service life, in m/s. See `fracture_chances` for inspection."""
-    method, frame = method or SeismicMethod(), structure.frame
-    frame.check_ends(inspected, "Inspected")
-    rigid = [end for end, (name, node) in frame.ends.items() if node not in frame.members[name].pinned]
-    yielding = [end for system in structure.systems.values() for end in system.ends]
-    chances = fracture_chances(
-        list(dict.fromkeys(rigid + yielding)), fracture_probability, inspected, keep_rate=keep_rate
-    )
+    method = method or SeismicMethod()
+    chances = structure.chances(fracture_probability, inspected, keep_rate=keep_rate)
     velocities = hazard_velocities(hazard, method.levels)
     if not 0 < velocities[0] <= 3:
         raise InvalidProblem(

@@ -80,7 +80,7 @@ class Frame:
         return {name: (float(x), float(y)) for name, (x, y, _) in zip(self.nodes, full.reshape(-1, 3), strict=True)}
 
     def check_ends(self, ends: Collection[str], place: str) -> None:
-        for end in [ends] if isinstance(ends, str) and ends not in self.ends else ends:
+        for end in ends:
             if end not in self.ends:
                 raise InvalidProblem(
                     f"{place}: there is no member end {end!r}. Give a list of MEMBER@NODE, such as "

@@ -9,25 +9,27 @@ known so far, where a collapse can only be by a new mechanism.
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri_exp
+from scipy.special import log_ndtr, ndtri_exp, softmax
 
 from reliability.collapse.problem import CollapseProblem, Mechanism
 from reliability.collapse.programmes import Kinematics
 from reliability.errors import InvalidProblem, checked_count
-from reliability.half_spaces import both_fail
 
 _PATIENCE = 300  # probes in a row that find nothing likely
+_ALWAYS_KEPT = 50  # mechanisms, however little they add
+_POINTS = 200  # that measure what a mechanism adds
 _FAR = 40.0  # pf is 0 in float64 beyond this β
 
 
 class _Search:
-    def __init__(self, problem: CollapseProblem, cutoff: float) -> None:
-        self.problem, self.cutoff = problem, cutoff
+    def __init__(self, problem: CollapseProblem, cutoff: float, seed: int) -> None:
+        self.problem, self.cutoff, self.random = problem, cutoff, np.random.default_rng(seed)
         self.kinematics = Kinematics(problem)
         self.kinematics.normalise(problem.mean * problem.is_strength)
         self.found: list[Mechanism] = []
         self.betas, self.directions = np.zeros(0), np.zeros((0, problem.spread.shape[1]))
         self.unvisited: list[Mechanism] = []
+        self.log_added: list[float] = []  # the probability that each added when it was found
         self.probes = 0
 
     @property
@@ -47,15 +49,24 @@ class _Search:
         same = (np.abs(self.betas - beta) < 1e-6) & (self.directions @ direction > 1 - 1e-10)
         if beta == np.inf or same.any():
             return False
-        mechanism = self.kinematics.mechanism()
-        # Axial force splits each mechanism into a crowd of near twins, which must not keep the search going.
-        shared = both_fail(beta, self.betas, self.directions @ direction).max() if self.found else 0.0
-        self.found.append(mechanism)
-        matters = bool(mechanism.pf - shared > 10 * self.cutoff * ndtr(-self.betas.min(initial=beta)))
-        if matters or shared <= 0.5 * mechanism.pf:
-            self.unvisited.append(mechanism)
+        # Axial force brings crowds of near twins and near blends, which add nothing and must not keep the search going.
+        share = self._uncovered(beta, direction)
+        if share == 0 and len(self.found) >= _ALWAYS_KEPT and beta >= self.betas.min():
+            return False
+        self.found.append(self.kinematics.mechanism())
         self.betas, self.directions = np.append(self.betas, beta), np.vstack([self.directions, direction])
-        return matters
+        self.log_added.append(float(np.log(max(share, 1 / _POINTS)) + log_ndtr(-beta)))
+        matters = self.log_added[-1] > np.log(10 * self.cutoff) + log_ndtr(-self.betas.min()) and share > 0
+        if matters or share > 0.5 or len(self.found) < _ALWAYS_KEPT:
+            self.unvisited.append(self.found[-1])
+        return bool(matters)
+
+    def _uncovered(self, beta: float, direction: np.ndarray) -> float:
+        """The share of this mechanism's collapses that no known one explains."""
+        u = self.random.standard_normal((_POINTS, len(direction)))
+        depth = -ndtri_exp(log_ndtr(-beta) - self.random.standard_exponential(_POINTS))
+        u += np.outer(depth - u @ direction, direction)
+        return float(np.mean(np.all(u @ self.directions.T < self.betas, axis=1)))
 
     def descend(self, most: int) -> None:
         """Probe at the design points of new mechanisms, the likeliest first."""
@@ -79,13 +90,12 @@ class _Search:
                     yield sense * reach * row + 2 * others
                 yield sense * 2 * _FAR * row
 
-    def near_a_face(self, random: np.random.Generator) -> np.ndarray:
+    def near_a_face(self) -> np.ndarray:
         """A point near the design point of a likely mechanism, just inside all known faces."""
-        limit = self.limit
+        limit, random = self.limit, self.random
         u = random.standard_normal(self.directions.shape[1]) * random.choice([0.5, 1.0, 2.0])
         if len(self.betas) and random.random() < 0.8:
-            weights = np.exp(0.5 * (log_ndtr(-self.betas) - log_ndtr(-self.betas.min())))
-            chosen = random.choice(len(weights), p=weights / weights.sum())
+            chosen = random.choice(len(self.betas), p=softmax(0.7 * np.array(self.log_added)))
             u += (self.betas[chosen] - u @ self.directions[chosen]) * self.directions[chosen]
         if self.betas.min(initial=1) <= 0:  # the mean is not inside, so there is no ray from it to follow
             return u
@@ -103,18 +113,18 @@ def find_mechanisms(
 ) -> tuple[list[Mechanism], bool]:
     """The mechanisms whose pf is at least `cutoff` times the largest, by rising β, and whether the search ran dry.
 
-    It ends when 300 probes in a row find none that adds ten times that to its nearest known neighbour, or else
-    after `most_probes` linear programmes.
+    It ends when 300 probes in a row find none that adds ten times that to those known, or else after
+    `most_probes` linear programmes. In a large frame, mechanisms that add nothing are left out.
     """
     if not 0 < cutoff < 1:
         raise InvalidProblem(f"cutoff must lie between 0 and 1, not {cutoff}.")
-    search, random = _Search(problem, cutoff), np.random.default_rng(checked_count(seed, "seed", 0))
+    search = _Search(problem, cutoff, checked_count(seed, "seed", 0))
     for point in search.seeds():
         search.probe(point)
     most, idle = search.probes + checked_count(most_probes, "most_probes"), 0
     while idle < _PATIENCE and search.probes < most:
         search.descend(most)
-        idle = 0 if search.probe(search.near_a_face(random)) else idle + 1
+        idle = 0 if search.probe(search.near_a_face()) else idle + 1
         if progress:
             progress(f"Searching: {len(search.found)} mechanisms from {search.probes} linear programmes")
     if not any(name in problem.loads for mechanism in search.found for name in mechanism.margin):

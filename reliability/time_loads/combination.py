@@ -55,7 +55,7 @@ class LoadCombination:
         if maximum.p >= lower * (1 - 1e-9):
             return maximum
         warning = (
-            f"Over {self.years:g} years the formula gives p = {maximum.p:.3f}, below the rigorous lower bound "
+            f"Over a {self.years:g}-year life the formula gives p = {maximum.p:.3f}, below the rigorous lower bound "
             f"{lower:.3f}: its factors are unsafe. Use the simulation."
         )
         return replace(maximum, warnings=(warning,))
@@ -76,7 +76,7 @@ class LoadCombination:
         squares = (largest - largest.mean()) ** 2
         if (doubt := squares.std() / (2 * paths**0.5 * max(squares.mean(), 1e-300))) > 0.03 or q == 0:
             warning = (
-                f"Over {self.years:g} years the simulated q is uncertain by {doubt if q else 1:.0%} or more, as a "
+                f"Over a {self.years:g}-year life the simulated q is uncertain by {doubt if q else 1:.0%} or more, as a "
                 "load is rare or has a heavy tail. Give more paths."
             )
             return replace(maximum, warnings=(warning,))

@@ -18,6 +18,10 @@ Outcome = tuple[Mapping[str, Any], Callable[[], None]]
 
 KINDS = [
     "formula",
+    "frame_collapse",
+    "time_varying_loads",
+    "brittle_frame",
+    "separation_factors",
 ]
 
 

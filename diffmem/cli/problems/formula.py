@@ -127,7 +127,7 @@ def _checked(problem: FormulaProblem) -> tuple[Joint, dict[str, Formula]]:
             faults.add(repr(name), "a name is made of letters, digits and _, has no digit first, and is used once.")
     for name, variable in problem.random.items():
         try:
-            variables[name] = _distribution(variable)
+            variables[name] = distribution(variable)
         except InvalidProblem as error:
             faults.add(f"random.{name}", str(error))
     texts = problem.limit_state
@@ -160,7 +160,7 @@ def _checked(problem: FormulaProblem) -> tuple[Joint, dict[str, Formula]]:
         raise ModelError(f"correlation: {error}") from None
 
 
-def _distribution(variable: Variable) -> Distribution:
+def distribution(variable: Variable) -> Distribution:
     if (family := DISTRIBUTIONS.get(variable.distribution.lower())) is None:
         raise InvalidProblem(f"unknown distribution. {suggestion(variable.distribution, DISTRIBUTIONS)}")
     given = variable.model_dump(exclude_none=True, exclude={"distribution", "years", "truncate"})
