@@ -8,7 +8,7 @@ import numpy as np
 from diffmem.errors import ModelError, listing, suggestion
 from diffmem.mesh import SHAPES, ImportOptions, Mesh, read_mesh
 from diffmem.mesh.formats.tables import read_tables
-from diffmem.mesh.mesh import MAX_COORDINATE
+from diffmem.mesh.mesh import MAX_COORDINATE, folded
 from diffmem.mesh.outline import with_outline
 from diffmem.mesh.quality import without_area
 from diffmem.mesh.reading import mesh_of
@@ -64,13 +64,13 @@ def _given(table: dict[str, Any], units: Units) -> tuple[Mesh, MeshAdditions, Ha
 def _generated(table: dict[str, Any]) -> tuple[Mesh, MeshAdditions, Halfway]:
     sizes, problems = dict(table), Problems()
     name = sizes.pop("shape")
-    if not isinstance(name, str) or name.lower() not in SHAPES:
+    if not isinstance(name, str) or folded(name.strip()) not in SHAPES:
         raise ModelError(f"mesh.shape: unknown shape {name!r}. {suggestion(name, SHAPES)}")
     common = {key: sizes.pop(key) for key in MeshAdditions.model_fields if key in sizes}
     with problems.at(""):
         added = validated(MeshAdditions, common, "mesh")
     with problems.at(""):
-        shape = validated(SHAPES[name.lower()], sizes, "mesh", also_known=MeshAdditions.model_fields)
+        shape = validated(SHAPES[folded(name.strip())], sizes, "mesh", also_known=MeshAdditions.model_fields)
     problems.raise_any()
     with problems.at("mesh"):
         mesh = shape.build()

@@ -95,6 +95,10 @@ def _from_code_page(data: bytes, name: str) -> str:
     if b"\x00" in data:
         raise _not_text(name)
     sample = b"\n".join(line for line in data.splitlines() if not line.isascii())
+    as_unicode = sample.decode("utf-8", "replace")
+    if 3 * as_unicode.count("\ufffd") < sum(not letter.isascii() for letter in as_unicode):
+        line = data.decode("utf-8", "replace").partition("\ufffd")[0].count("\n") + 1
+        raise ModelError(f"{name}: line {line} is not UTF-8, and other text in it is. Retype its special letters.")
     encoding = _likely_code_page(sample)
     if encoding is None or (text := _attempt(data, encoding)) is None:
         raise ModelError(f"{name}: its encoding is not one that can be recognised. Save it as UTF-8.")
@@ -105,13 +109,16 @@ def _from_code_page(data: bytes, name: str) -> str:
 
 
 def _likely_code_page(sample: bytes) -> str | None:
-    # Statistics fail on the few words that these files hold, so the two common cases are told by their letters.
+    # Statistics fail on the few words that these files hold, so the common cases are told by their letters.
     if (western := _attempt(sample, "cp1252")) and not _NOT_WESTERN.search(western):
         return "cp1252"
     if (japanese := _attempt(sample, "cp932")) and not _NOT_JAPANESE.search(japanese):
         wide = sum(not letter.isascii() for letter in japanese)
         if 3 * len(_HALF_WIDTH.findall(japanese)) <= wide:
             return "cp932"
+    words = re.findall(r"[^\x00-\x7f]+", _attempt(sample, "cp1251") or "")
+    if words and all(re.fullmatch("[А-ЯЁ]?[а-яё]+", word) for word in words):
+        return "cp1251"
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample[:_SAMPLE_BYTES], cp_isolation=_CODE_PAGES).best()

@@ -26,6 +26,7 @@ _LABEL = re.compile(r"|[^\W\d][^,;|\t]*")
 _WITH_UNIT = re.compile(r"(.*?)[\[(]([^\[\]()]*)[\])]")
 _UNIT_CELL = re.compile(r"|-|[\[(].*[\])]|%|°|deg|rad|s|sec|g|gal|[cm]?m|in|ft|[kM]?N|[kMG]?Pa|\w+/\w+(\^?\d)?")
 _SPOILT_NUMBER = re.compile(r"[-+(]?[.,]?\d[\d.,]*\S{0,3}|[-+]?(nan|inf)|n/?a|#.*[!?]|#n/a", re.IGNORECASE)
+_WORDED_NUMBER = re.compile(r"\D*\d+[.,]\d+\D*")  # as in "about 0.8"
 _COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?]|#+(\W|$))|//)")  # not a spreadsheet's #N/A, #DIV/0! or ####
 
 
@@ -113,6 +114,10 @@ def _parse(text: str, path: Path, labels: Sequence[str]) -> NumberTable:
     values = np.array([to_number(cell, mark) for cell in cells]).reshape(len(data), -1)
     if len(huge := np.flatnonzero(~np.isfinite(values).all(axis=1))):
         raise ModelError(f"line {data[huge[0]].line}: a number is too large. Correct it.")
+    if len(kept) == 1:  # here an empty cell looks like an empty row, and would shift the values after it
+        inner = range(above[-1].line + 1 if names else data[0].line, data[-1].line)
+        if empty := [line for line in inner if not plain[line - 1].strip(' \t,;|"')]:
+            warn(f"{path}: line {listing(empty)} is empty, and was skipped. If a value is missing there, add it.")
     return NumberTable(
         path,
         values,
@@ -165,7 +170,8 @@ def _first_data_row(rows: Sequence[_Row]) -> int:
         if not titled or _SPOILT_NUMBER.fullmatch(cells[0]):
             # A spoilt first row must be refused as data, not taken for the header.
             spoilt = index > 0 and all(_SPOILT_NUMBER.fullmatch(cell) for cell in rows[index - 1].cells)
-            return index - spoilt
+            worded = index > 1 and width == 1 and _WORDED_NUMBER.fullmatch(" ".join(rows[index - 1].cells))
+            return index - bool(spoilt or worded)
     return numeric[0]
 
 
@@ -236,7 +242,8 @@ def _number_columns(data: Sequence[_Row], names: Sequence[str], texts: Container
         name = names[column] if names else ""
         if column in texts or (not name and not any(cells)):
             continue
-        if name and all(cell[:1].isalpha() and not _SPOILT_NUMBER.fullmatch(cell) for cell in cells):
+        worded = (cell[:1].isalpha() and not _SPOILT_NUMBER.fullmatch(cell) for cell in cells)
+        if name and not any(map(is_number, cells)) and any(worded):
             warn(f"The column {name!r} holds text, and was left out.")
             continue
         for row, cell in zip(data, cells, strict=True):

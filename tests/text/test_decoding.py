@@ -41,6 +41,11 @@ def test_what_is_not_text_is_refused(tmp_path, data, message):
         read_text(saved(tmp_path, data))
 
 
+def test_mixed_encodings_are_refused_by_line(tmp_path):
+    with pytest.raises(ModelError, match="line 3 is not UTF-8"):
+        read_text(saved(tmp_path, TEXT.encode() + "câble".encode("cp1252")))
+
+
 def test_missing_and_oversized_files_and_folders_are_refused(tmp_path):
     with (tmp_path / "huge").open("wb") as stream:
         stream.truncate(3 * 2**20)

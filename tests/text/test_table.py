@@ -64,6 +64,11 @@ def test_units_in_the_header_are_converted(table_of, head):
         table.column("wrap")
 
 
+def test_a_gap_in_a_single_column_is_reported(table_of):
+    with pytest.warns(ModelWarning, match="line 3 is empty"):
+        assert len(table_of("cp\n0.5\n\n0.7\n").values) == 2
+
+
 def test_text_columns_are_kept_if_asked_for_and_reported_if_not(table_of):
     assert table_of("x,Group\n1,屋根\n2,\n", labels=["group"]).labels == {"group": ("屋根", "")}
     with pytest.warns(ModelWarning, match="'specimen' holds text"):
@@ -87,6 +92,7 @@ def test_text_columns_are_kept_if_asked_for_and_reported_if_not(table_of):
         ("0.5x\n0.6\n0.7\n", "line 1"),
         ("a\n0.5\noops\n0.7\n", "line 3"),
         ("a\noops\n0.5\n10²\n", "line 4"),
+        ("cp\nabout 0.8\n0.5\n", "line 2"),
         ("a\n1e999\n", "too large"),
         ("a,b\n", "no numbers"),
     ],
