@@ -30,7 +30,7 @@ def read_coefficients(source: CoefficientFile, mesh: Mesh, loaded: Indices, leng
     numbers = table.find(*_ELEMENT)
     if not table.names and table.values.shape[1] == 2:
         numbers = 0
-    values = table.column(source.column or _value_column(table, [*axes.values(), numbers]))
+    values = table.column(source.column or _value_column(table, [*axes.values(), numbers]), unit="")
     places = np.array([table.column(column, length) for column in axes.values()]).T
     try:
         if axes:

@@ -1,4 +1,5 @@
 import struct
+import subprocess
 import sys
 from contextlib import suppress
 
@@ -145,6 +146,31 @@ def test_rhino_meshes_curves_layers_and_blocks(tmp_path):
     assert_allclose([area(mesh, "屋根"), area(mesh, "copy"), length(mesh, "cable"), length(mesh, "mast")], [1, 1, 2, 2])
     assert (len(mesh.nodes), len(mesh.triangles), mesh.nodes[:, 0].max()) == (7, 4, 2)
     assert "1 × curved line" in warnings and "1 × surface with no mesh" in warnings
+
+
+# SetMesh leaves a mesh with two owners, so these files are written by a process that frees nothing.
+WRITE_SURFACES = f"""
+import os, rhino3dm as rhino
+document, panel = rhino.File3dm(), rhino.Mesh()
+for point in {SQUARE}:
+    panel.Vertices.Add(*point)
+panel.Faces.AddFace(0, 1, 2, 3)
+surface = rhino.Sphere(rhino.Point3d(0, 0, 0), 1).ToBrep()
+surface.Faces[0].SetMesh(panel, rhino.MeshType.Render)
+document.Objects.AddBrep(surface)
+document.Write("surface.3dm")
+document.Objects.AddMesh(panel)
+document.Write("both.3dm")
+os._exit(0)
+"""
+
+
+def test_a_rhino_surface_is_read_through_its_display_mesh_unless_there_is_a_mesh(tmp_path):
+    pytest.importorskip("rhino3dm")
+    subprocess.run([sys.executable, "-c", WRITE_SURFACES], cwd=tmp_path, check=True)
+    for name, said in [("surface.3dm", "display meshes were used"), ("both.3dm", "1 × surface beside the meshes")]:
+        mesh, warnings = read(tmp_path / name)
+        assert mesh.areas().sum() == pytest.approx(1) and said in warnings
 
 
 @pytest.mark.parametrize(("name", "library"), [("a.dxf", "ezdxf"), ("a.3dm", "rhino3dm"), ("a.vtu", "meshio")])

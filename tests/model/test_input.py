@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from contextlib import suppress
@@ -96,6 +97,7 @@ def test_the_published_schema_is_current():
     published = json.loads((ROOT / "docs" / "model.schema.json").read_text("utf-8"))
     assert published == json_schema(), "run: diffmem schema --out docs/model.schema.json"
     assert {"corners", "refine", "shape"} <= published["$defs"]["Sail"]["properties"].keys()
+    assert set(re.findall(r"#/\$defs/(\w+)", json.dumps(published))) == published["$defs"].keys()
 
 
 def test_quantities_arrive_in_the_units_of_the_model():

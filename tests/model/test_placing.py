@@ -85,6 +85,7 @@ def test_coefficients_from_a_table(tmp_path, text, refine):
         ("element,cp\n1,0.8\n2,0.5", "no element 2.*numbered from 0"),
         ("element,cp\n0,0.8", "element 1 has no coefficient"),
         ("element,north,south\n0,1,2\n1,1,2", "which column"),
+        ("p [Pa]\n800\n-500", "pure number"),
         ("x,y,cp\n5000,1000,0.8", "far outside"),
     ],
 )
