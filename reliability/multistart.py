@@ -6,7 +6,7 @@ searches then try to refute the nearest. It stands only if no point ever evaluat
 
 import math
 from collections.abc import Generator, Iterable
-from itertools import chain, islice
+from itertools import cycle, islice
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -21,6 +21,7 @@ _RADII = np.array([*np.arange(0.5, 6.1, 0.5), 7, 8, 9, 10.5, 12, 15, 19, 24, 30]
 _RAYS_PER_START = 8
 _ROUNDS = 8  # of walks from the rays, while most of them end somewhere new
 _CHALLENGES = 12
+_DEPTHS = (1e-6, 0.3, 1e-6, 0.03)
 _HOPS = (0.3, 0.1, 0.03, 0.01)  # as fractions of the distance
 
 
@@ -77,9 +78,10 @@ class Multistart:
             if len(self._feet) - known < self._starts / 4:
                 break
         for _ in range(_CHALLENGES):
-            best = self._best
+            best, witness = self._best, length(self._witness)
             yield from self._together(self._challenges())
-            if self._best >= best - self._tolerance:
+            nearer = self._refuted() and length(self._witness) < witness - self._tolerance
+            if self._best >= best - self._tolerance and not nearer:
                 break
         return self._verdict()
 
@@ -164,15 +166,12 @@ class Multistart:
                 points.append(point)
         count = self._starts // 2
         points += list(self._directions(count, self._matters) * radius * self._rng.uniform(0.1, 1, (count, 1)))
-        return tasks + [self._seek(point, radius) for point in points]
+        return tasks + [self._seek(point, radius, depth) for point, depth in zip(points, cycle(_DEPTHS))]
 
-    def _seek(self, start: Floats, radius: float) -> Task[None]:
-        found = yield from seek(start, radius)
+    def _seek(self, start: Floats, radius: float, depth: float) -> Task[None]:
+        found = yield from seek(start, radius, depth)
         if found is not None and (distance := length(found.point)) > 0:
-            if found.value <= 0:
-                yield from self._follow(found.point / distance, 0.0, distance)
-            else:
-                yield from self._hop(found, 0.0)
+            yield from self._follow(found.point / distance, 0.0, distance)
 
     def _follow(self, way: Floats, inner: float, outer: float) -> Task[None]:
         start = yield from cross(inner * way, way, 1e-3 * self._tolerance, outer - inner)
@@ -256,7 +255,7 @@ def _distinct(leads: list[_Lead]) -> Iterable[_Lead]:
 
     # Both orders hold every lead, so when one runs out nothing new is left in the other.
     sources = [iter(unseen(by_radius)), iter(unseen(by_promise))]
-    for source in chain.from_iterable([sources] * len(leads)):
+    for source in cycle(sources):
         if (lead := next(source, None)) is None:
             return
         yield lead

@@ -54,9 +54,17 @@ def cross(
         rate = float(probe.alpha @ way)
         step = probe.gap / rate if rate > 1e-9 else math.nan
         if abs(step) <= precision:
-            return probe._replace(gap=step)
+            # Only a change of sign is proof: the branch on show may hide another that is in smaller units.
+            onward = 1 if probe.value > 0 else -1
+            for nudge in (precision, 30 * precision):
+                other = yield base + (t + step + onward * nudge) * way
+                if (other.value > 0) != (probe.value > 0):
+                    return probe._replace(gap=step)
+            t, probe, rate = t + step + onward * nudge, other, float(other.alpha @ way)
+            step = probe.gap / rate if rate > 1e-9 and abs(probe.gap) > precision else math.nan
         # NaN counts as the far side, so that a thin failure region in front of it is found.
         inner, outer = (t, outer) if probe.value > 0 else (inner, t)
+        step -= math.copysign(precision / 2, step)  # stay on this side, where this branch is on show
         if outer - inner < 1e-4 * precision:
             return None
         if outer - inner < math.inf:
@@ -66,13 +74,11 @@ def cross(
             if missed is not None and probe.alpha.any():
                 missed.append(probe.alpha)
             return None
+        elif math.isnan(step):
+            step, reach = -reach, 2 * reach
         else:
-            crawling = count > 1 and abs(step) > before / 4
-            step = (
-                -reach
-                if math.isnan(step)
-                else math.copysign(min(max(abs(step), 2 * last * crawling if count else 0), reach), step)
-            )
+            crawling = count > 1 and abs(step) > before / 4  # as along an exponential
+            step = math.copysign(min(max(abs(step), 2 * last) if crawling else abs(step), reach), step)
             reach = max(reach, 2 * abs(step))
         t, before, last = t + step, last, abs(step)
     return None
@@ -91,10 +97,12 @@ def walk(start: Probe, tolerance: float) -> Task[Foot]:
         way, margin = _inward(normals)
         first = trail.here
         met = yield from _descend(trail, way, margin)
+        idle = 0 if length(first.point) - length(trail.here.point) > 0.1 * tolerance else idle + 1
+        if idle and not trail.minimum(tolerance):
+            yield from _look_around(trail, way, met)
         if foot := trail.minimum(tolerance):
             return foot
-        idle = 0 if length(first.point) - length(trail.here.point) > 1e-3 * tolerance else idle + 1
-        if idle > (8 if met else 1):
+        if idle > (8 if met else 2):
             break
         recent = normals if met and length(trail.here.point - first.point) < 1 else []
         normals = [*recent, *met, trail.here.alpha]
@@ -109,6 +117,10 @@ class _Trail:
         self.here, self.tolerance = start, tolerance
         self.seen = deque([start], maxlen=40 + 4 * min(start.point.size, 50))
 
+    def beside(self, radius: float) -> list[Probe]:
+        apart = np.linalg.norm(np.array([probe.point for probe in self.seen]) - self.here.point, axis=1)
+        return [self.here, *(self.seen[i] for i in np.flatnonzero((apart > 0) & (apart <= radius)))]
+
     def minimum(self, tolerance: float, angle: float = 0.0) -> Foot | None:
         """The current point, if its direction lies in the cone of the normals seen right beside it."""
         point, alpha = self.here.point, self.here.alpha
@@ -116,8 +128,7 @@ class _Trail:
         allowed = max(tolerance, angle) * max(1.0, distance)
         if length(point - distance * alpha) <= allowed:
             return Foot(point, distance, (self.here,), (1.0,))
-        apart = np.linalg.norm(np.array([probe.point for probe in self.seen]) - point, axis=1)
-        near = [self.seen[i] for i in np.flatnonzero(apart <= (100 if angle else 3) * tolerance)]
+        near = self.beside((100 if angle else 5) * tolerance)
         if len(near) < 2:
             return None
         shares, residual = _nonnegative_fit(np.array([probe.alpha for probe in near]).T, point)
@@ -159,6 +170,28 @@ def _descend(trail: _Trail, way: Floats, margin: float) -> Task[list[Floats]]:
     return []
 
 
+def _look_around(trail: _Trail, way: Floats, met: list[Floats]) -> Task[None]:
+    """At a standstill, find the faces of the corner one by one: step just aside where no known face objects."""
+    point, tolerance, before = trail.here.point, trail.tolerance, math.inf
+    near = trail.beside(5 * tolerance)
+    for _ in range(2 * min(point.size, 50) + 4):
+        normals = np.array([probe.alpha for probe in near]).T
+        shares, residual = _nonnegative_fit(normals, point)
+        if residual <= tolerance * max(1.0, length(point)) or residual == math.inf:
+            break
+        free = normals @ shares - point
+        if residual > 0.999 * before:  # nothing objects, so this is a way down
+            aside = yield from cross(point + 1e3 * tolerance * free / residual, way, 1e-3 * tolerance, missed=met)
+            if aside and length(aside.point) < length(point):
+                trail.here = aside
+            break
+        new = yield from cross(point + 0.5 * tolerance * free / residual, way, 1e-3 * tolerance, missed=met)
+        if new is None:
+            break
+        near, before = [*(near[i] for i in np.flatnonzero(shares)), new], residual
+    trail.seen.extend(near)
+
+
 def _slope(probe: Probe, way: Floats) -> Floats:
     """The gradient of |point|² / 2 over the plane."""
     return probe.point - (probe.point @ way) / (probe.alpha @ way) * probe.alpha
@@ -195,14 +228,17 @@ def _line_search(trail: _Trail, way: Floats, step: Floats, missed: list[Floats])
     return False
 
 
-def seek(start: Floats, radius: float) -> Task[Probe | None]:
-    """Look within `radius` of the origin for any point on the far side, by cutting planes."""
+def seek(start: Floats, radius: float, depth: float) -> Task[Probe | None]:
+    """Look within `radius` of the origin for any point on the far side, by cutting planes.
+
+    It aims `depth` beyond each plane: little finds thin regions, and much gets past a curved branch that hides others.
+    """
     cuts: deque[Probe] = deque(maxlen=min(start.size + 1, 30))
     point, bound, stuck = start, radius / 2, False
     last: Floats = np.zeros_like(start)
-    for _ in range(60):
+    for _ in range(100):
         probe = yield point
-        if probe.value <= 0 or probe.gap < 1e-7:
+        if probe.value <= 0:
             return probe
         if not math.isfinite(probe.gap):
             if length(point - last) < 1e-3:
@@ -212,7 +248,7 @@ def seek(start: Floats, radius: float) -> Task[Probe | None]:
         cuts.append(probe)
         target = None
         while target is None:
-            offsets = [cut.alpha @ cut.point + min(1.05 * cut.gap, 4 * radius) for cut in cuts]
+            offsets = [cut.alpha @ cut.point + min(1.05 * cut.gap + depth, 4 * radius) for cut in cuts]
             target = _least_distance(np.array([cut.alpha for cut in cuts]), np.array(offsets))
             if len(cuts) > 1 and (target is None or length(target) > 2 * radius):
                 target = None
@@ -225,7 +261,7 @@ def seek(start: Floats, radius: float) -> Task[Probe | None]:
                 break
             stuck = True
             cuts.clear()  # where the surface is concave, old planes cut off too much
-        last, point, bound = point, point + step * (bound / max(length(step), bound)), 0.95 * bound
+        last, point, bound = point, point + step * (bound / max(length(step), bound)), 0.97 * bound
     return None
 
 
