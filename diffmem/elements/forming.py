@@ -66,19 +66,15 @@ class FormingMembrane(Element):
 
     def tangent(self, u: Array, properties: FormingProperties, shift: Array) -> Array:
         guides = properties.constants.guides
-        _, distortion, director = lax.optimization_barrier(_shares(u, properties, 0.0))
+        (_, distortion, director), linear = jax.linearize(lambda v: _shares(v, properties, shift), u)
         distortion, director = _summed(distortion, guides), _summed(director, guides)
-        projectors, turning = lax.optimization_barrier(
-            (_projectors(director, guides), _turning(director, distortion, guides))
-        )
+        projectors, turning = _projectors(director, guides), _turning(director, distortion, guides)
 
         def column(direction: Array) -> Array:
-            moved = jnp.broadcast_to(direction[..., None], u.shape)
-            changes = jax.jvp(lambda v: _shares(v, properties, shift), (u,), (moved,))[1]
-            pull, distortion, director = lax.optimization_barrier(changes)
+            pull, distortion, director = linear(jnp.broadcast_to(direction[..., None], u.shape))
             return pull + _apply(projectors, distortion, guides) + _apply(turning, director, guides)
 
-        return jnp.moveaxis(lax.map(column, jnp.eye(9).reshape(9, 3, 3)), 0, 2)
+        return jax.vmap(column, 0, 2)(jnp.eye(9).reshape(9, 3, 3))
 
 
 def _shares(u: Array, properties: FormingProperties, shift: Array | float) -> tuple[Array, Array, Array]:

@@ -13,7 +13,7 @@ Row = tuple[str, str, float, float]  # case, source, their value, ours
 
 TENSION, CAP_RADIUS = 2.5, 2.0
 TALLEST_CATENOID = 0.6627434193  # half the height over the rings' radius: where t tanh t = 1, this is t / cosh t
-_FABRIC = {"material": "ptfe-0.6", "prestress": {"warp": TENSION, "fill": TENSION}}
+_FABRIC = {"material": "ptfe-0.6", "prestress": {"warp": TENSION, "fill": TENSION}, "wrinkling": False}
 
 
 def cylinder(half_height: float, rings: int, scatter: float = 0.0) -> dict[str, Any]:
