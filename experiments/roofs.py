@@ -10,12 +10,29 @@ from diffmem.mesh.shapes import Hypar
 from diffmem.model.materials import MATERIALS
 
 SPAN, RISE = 6.0, 1.2
-TAUT_SNOW, WRINKLING_SNOW = 0.2, 0.6
+TAUT_SNOW, WRINKLING_SNOW = 0.2, 0.5
 
 
 def hypar(divisions: int, wrinkled: bool = False) -> dict[str, Any]:
     """PTFE fabric of 2 × divisions² triangles on fixed edges: taut all over, or with about half of it wrinkled."""
     return _fabric_roof(Hypar(size=(SPAN, SPAN), rise=RISE, divisions=(divisions, divisions)).build(), wrinkled)
+
+
+def quartered_hypar(divisions: int) -> dict[str, Any]:
+    """The taut hypar with 39 parameters: eight for the fabric of each quarter, snow on each, and three more loads."""
+    roof = hypar(divisions)
+    nodes, triangles = np.array(roof["mesh"]["nodes"]), np.array(roof["mesh"]["triangles"])
+    plan = nodes[:, :2] - nodes[:, :2].mean(axis=0)
+    quarter = (plan[triangles].mean(axis=1) > 0) @ [1, 2]
+    fabric, loads = {}, {"dead": {"kind": "dead", "value": 0.013}}
+    for index, name in enumerate("ABCD"):
+        own = quarter == index
+        fabric[name] = roof["membrane"]["A"] | {"elements": np.flatnonzero(own).tolist()}
+        loads[f"snow_{name}"] = {"kind": "snow", "value": 0.9 * TAUT_SNOW, "coefficients": own.astype(float).tolist()}
+    for name, place in (("lamp", (0, 0)), ("sign", (1, 1))):
+        node = int(np.linalg.norm(plan - place, axis=1).argmin())
+        loads[name] = {"kind": "nodal", "value": 0.01, "forces": [[node, 0, 0, -1]]}
+    return roof | {"membrane": fabric, "load": loads}
 
 
 def irregular_hypar(divisions: int) -> dict[str, Any]:

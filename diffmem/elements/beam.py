@@ -15,6 +15,7 @@ from jax import Array
 
 from diffmem.elements.curvature import hessian
 from diffmem.elements.element import Element
+from diffmem.elements.fusion import stacked, stored
 from diffmem.elements.rotations import quaternion, series
 from diffmem.elements.vectors import Vector, cross, cross_components, dot, norm, unit
 
@@ -64,7 +65,7 @@ class Beam(Element):
             return self._strain_energy(self._deformation(motion, properties), properties).sum()
 
         weight = jax.grad(lambda v: _height_energy(v, properties).sum())(u)
-        return _on_blocks(jnp.stack(jax.grad(energy)(_motion(u, properties))), properties) + weight
+        return _on_blocks(stacked(jax.grad(energy)(_motion(u, properties))), properties) + weight
 
     def tangent(self, u: Array, properties: BeamProperties, shift: Array) -> Array:
         def stiffened(motion: Vector, own: BeamProperties) -> Array:
@@ -81,7 +82,7 @@ class Beam(Element):
         middle = -(first[2] + second[2]) / length, (first[1] + second[1]) / length
         halves = [properties.weight * properties.axes[i, 2] * length / 2 for i in (1, 2)]
         shears = [shear + sign * half for sign in (-1, 1) for shear, half in zip(middle, halves, strict=True)]
-        return jnp.stack([axial, second[0], -first[1], -first[2], second[1], second[2], *shears])
+        return stacked([axial, second[0], -first[1], -first[2], second[1], second[2], *shears])
 
     def _strain_energy(self, deformation: Deformation, properties: BeamProperties) -> Array:
         stretch, first, second = deformation
@@ -110,7 +111,7 @@ def _motion(u: Array, properties: BeamProperties) -> tuple[Array, ...]:
     u = u - properties.origin
     vectors = jnp.stack([(u[1] - u[0]) / properties.length, u[2], u[3]])
     local = (properties.axes * vectors[:, None]).sum(axis=2)
-    return tuple(local.reshape(9, *local.shape[2:]))
+    return tuple(stored(local.reshape(9, *local.shape[2:])))
 
 
 def _height_energy(u: Array, properties: BeamProperties) -> Array:

@@ -10,7 +10,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
+
+from diffmem.elements.fusion import stored
 
 Variables = tuple[Array, ...]
 
@@ -20,11 +22,12 @@ def hessian(energy: Callable[[Variables, Any], Array], at: Variables, properties
     first, second = np.triu_indices(len(at))
     axes, line = np.eye(len(at)), np.zeros((len(at), len(at)), int)
     line[first, second] = line[second, first] = np.arange(len(first))
+    at = stored(at)
 
     def along(direction: Array) -> Array:
         return jax.vmap(lambda z, own: _curvature(lambda y: energy(y, own), z, tuple(direction)), -1)(at, properties)
 
-    curvature = lax.optimization_barrier(jax.vmap(along)(np.maximum(axes[first], axes[second])))
+    curvature = stored(jax.vmap(along)(np.maximum(axes[first], axes[second])))
     both, single = curvature[line], curvature[np.diag(line)]
     return jnp.where(axes[..., None], both, (both - single[:, None] - single[None]) / 2)
 

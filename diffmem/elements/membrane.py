@@ -11,7 +11,8 @@ from jax import Array, lax
 from diffmem.elements import curvature
 from diffmem.elements.element import LEAST_STRAIN, Element
 from diffmem.elements.fabric import Fabric, fabric_energy
-from diffmem.elements.vectors import Vector, cross, dot, norm, unit
+from diffmem.elements.fusion import stacked, stored
+from diffmem.elements.vectors import Vector, cross_components, dot, norm
 
 # The order of `values` in `prepare`.
 MEMBRANE_PARAMETERS = (
@@ -43,15 +44,19 @@ class MembraneProperties(NamedTuple):
 
 
 def triangle_axes(corners: Array, warp_direction: Array, warp_angle: Array) -> Triangle:
-    normal = cross(corners[1] - corners[0], corners[2] - corners[0])
+    # Component by component: XLA evaluates whatever is stacked and then sliced again for each use.
+    opposite = [[corners[end, i] - corners[start, i] for i in range(3)] for start, end in ((1, 2), (2, 0), (0, 1))]
+    normal = cross_components(opposite[1], opposite[2])
     twice_area = norm(normal)
-    normal = normal / twice_area
-    across = unit(cross(normal, warp_direction))
-    along = cross(across, normal)
-    cos, sin = jnp.cos(jnp.radians(warp_angle)), jnp.sin(jnp.radians(warp_angle))
-    warp, fill = cos * along + sin * across, cos * across - sin * along
-    opposite = jnp.stack([corners[2] - corners[1], corners[0] - corners[2], corners[1] - corners[0]], 1) / twice_area
-    return Triangle(twice_area / 2, warp, fill, -dot(fill, opposite), dot(warp, opposite))
+    across = cross_components(normal, warp_direction)
+    along = cross_components(across, normal)
+    scale, per_area = lax.rsqrt(dot(across, across)), 1 / twice_area
+    cos, sin = scale * jnp.cos(jnp.radians(warp_angle)), scale * jnp.sin(jnp.radians(warp_angle))
+    warp = [cos * per_area * along[i] + sin * across[i] for i in range(3)]
+    fill = [cos * across[i] - sin * per_area * along[i] for i in range(3)]
+    along_warp = [-dot(fill, side) * per_area for side in opposite]
+    along_fill = [dot(warp, side) * per_area for side in opposite]
+    return Triangle(twice_area / 2, *(jnp.stack(vector) for vector in (warp, fill, along_warp, along_fill)))
 
 
 def slopes_of(u: Array, triangle: Triangle) -> Slopes:
@@ -81,7 +86,7 @@ def nodal_force(energy: Callable[[Slopes], Array], u: Array, triangle: Triangle)
 
 def nodal_tangent(hessian: Array, triangle: Triangle) -> Array:
     """A second derivative by the slopes, (6, 6), as one by the displacements of the nodes."""
-    by_slopes = lax.optimization_barrier(hessian).reshape(2, 3, 2, 3, -1)
+    by_slopes = stored(hessian).reshape(2, 3, 2, 3, -1)
     along = triangle.along_warp, triangle.along_fill
     columns = [dot([side[:, None] for side in along], [by_slopes[k, :, j, None] for j in range(2)]) for k in range(2)]
     return dot([side[:, None, None, None] for side in along], columns)
@@ -97,6 +102,9 @@ class Membrane(Element):
             triangle_axes(points, constants.warp_direction, values[7]), fabric, constants.wrinkling
         )
 
+    def strain(self, slopes: Slopes, properties: MembraneProperties) -> Vector:
+        return green_strain(slopes, properties.triangle)
+
     def density(self, strain: Vector, properties: MembraneProperties) -> Array:
         return fabric_energy(strain, properties.fabric, self.wrinkling and properties.wrinkling)
 
@@ -104,13 +112,16 @@ class Membrane(Element):
         return jax.grad(lambda value: self.density(value, properties).sum())(strain)
 
     def energy_of_slopes(self, slopes: Slopes, properties: MembraneProperties) -> Array:
-        return properties.triangle.area * self.density(green_strain(slopes, properties.triangle), properties)
+        return properties.triangle.area * self.density(self.strain(slopes, properties), properties)
 
     def energy(self, u: Array, properties: MembraneProperties) -> Array:
         return self.energy_of_slopes(slopes_of(u, properties.triangle), properties)
 
     def force(self, u: Array, properties: MembraneProperties) -> Array:
-        return nodal_force(lambda slopes: self.energy_of_slopes(slopes, properties), u, properties.triangle)
+        # The gradient in two stages, by the strain and then by the slopes, so that the law is compiled once.
+        triangle, strain = properties.triangle, self._strain_at(u, properties)
+        pull = stacked(jax.grad(lambda value: (triangle.area * self.density(value, properties)).sum())(strain))
+        return nodal_force(lambda slopes: dot(pull, self.strain(slopes, properties)), u, triangle)
 
     def tangent(self, u: Array, properties: MembraneProperties, shift: Array) -> Array:
         def stiffened(slopes: Slopes, own: MembraneProperties) -> Array:
@@ -118,9 +129,11 @@ class Membrane(Element):
             tension = shift * jnp.sqrt(area) + LEAST_STRAIN * own.fabric.warp * area
             return self.energy_of_slopes(slopes, own) + tension * dot(slopes, slopes) / 2
 
-        slopes = lax.optimization_barrier(slopes_of(u, properties.triangle))
+        slopes = slopes_of(u, properties.triangle)
         return nodal_tangent(curvature.hessian(stiffened, slopes, properties), properties.triangle)
 
     def response(self, u: Array, properties: MembraneProperties) -> Array:
-        triangle = properties.triangle
-        return jnp.stack(self.stress(green_strain(slopes_of(u, triangle), triangle), properties))
+        return stacked(tuple(self.stress(self._strain_at(u, properties), properties)))
+
+    def _strain_at(self, u: Array, properties: MembraneProperties) -> tuple[Array, ...]:
+        return tuple(stacked(tuple(self.strain(slopes_of(u, properties.triangle), properties))))

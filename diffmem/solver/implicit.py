@@ -1,6 +1,7 @@
 """The equilibrium as a differentiable function. The converged state is differentiated, never the iterations."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from diffmem.solver.continuation import Outcome, equilibrate
-from diffmem.solver.flow import Flow, flow_for
+from diffmem.solver.flow import Flow, is_traced
 from diffmem.solver.newton import Status
 from diffmem.solver.structure import Structure
 
@@ -21,8 +22,12 @@ def equilibrium(structure: Structure, values: Any, start: Any, tolerance: Any, a
 
 @jax.custom_jvp
 def _equilibrium(structure: Structure, values: Any, start: Any, tolerance: Any, admissible: Any) -> Outcome:
+    arguments = structure, values, start, tolerance, admissible
     # Inside jit even a kernel of concrete values gives a tracer.
-    flow = flow_for((structure, values, start, tolerance, admissible, _probe()))
+    return _staged(*arguments) if is_traced((arguments, _probe())) else _settle(Flow(staged=False), *arguments)
+
+
+def _settle(flow: Flow, structure: Structure, values: Any, start: Any, tolerance: Any, admissible: Any) -> Outcome:
     xp = flow.xp
     # NaN ends the iterations at once.
     values = xp.where(admissible, xp.asarray(values), xp.nan)
@@ -32,6 +37,10 @@ def _equilibrium(structure: Structure, values: Any, start: Any, tolerance: Any, 
     return Outcome(x, status, xp.asarray(found.iterations), xp.asarray(found.load_factor))
 
 
+# Jitted here, like `_movement`, so that a transform without jit around it is traced and compiled only once.
+_staged = jax.jit(partial(_settle, Flow(staged=True)))
+
+
 @jax.jit
 def _probe() -> Array:
     return jnp.zeros(())
@@ -39,24 +48,27 @@ def _probe() -> Array:
 
 @_equilibrium.defjvp
 def _equilibrium_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Outcome, Outcome]:
-    structure, values = primals[:2]
     outcome = _equilibrium(*primals)
+    change = _movement(primals[0], primals[1], outcome.x, (tangents[1], tangents[0].points, tangents[0].offset))
+    whole = np.zeros((), jax.dtypes.float0)
+    return outcome, Outcome(change, whole, whole, np.zeros(()))
 
-    def residual(x: Array, values: Array, points: Array, offset: Array, parts: Any) -> Array:
-        system = replace(structure, points=points, offset=offset, parts=parts).prepared(values)
-        return replace(system, flow=Flow(staged=True)).residual(x)[0]
 
-    given = values, structure.points, structure.offset, structure.parts
-    changes = tangents[1], tangents[0].points, tangents[0].offset, tangents[0].parts
-    _, imbalance = jax.jvp(lambda *moved: residual(outcome.x, *moved), given, changes)
-    frozen, frozen_values, x = lax.stop_gradient((structure, values, outcome.x))
-    factor = frozen.linear.factor(frozen.prepared(frozen_values).tangent(x))
+@jax.jit
+def _movement(structure: Structure, values: Array, x: Array, changes: tuple[Array, Array, Array]) -> Array:
+    """How the equilibrium `x` follows changes of the values, the points and the offset. NaN if `x` is."""
+
+    def residual(x: Array, values: Array, points: Array, offset: Array) -> Array:
+        return replace(structure, points=points, offset=offset).prepared(values).residual(x)[0]
+
+    given = values, structure.points, structure.offset
+    _, imbalance = jax.jvp(partial(residual, x), given, changes)
+    frozen, frozen_values, frozen_x = lax.stop_gradient((structure, values, x))
+    factor = frozen.linear.factor(frozen.prepared(frozen_values).tangent(frozen_x))
     change = lax.custom_linear_solve(
-        lambda direction: jax.jvp(lambda x: residual(x, *given), (outcome.x,), (direction,))[1],
+        lambda direction: jax.jvp(lambda x: residual(x, *given), (x,), (direction,))[1],
         -imbalance,
         solve=lambda _, rhs: frozen.linear.solve(factor, rhs),
         transpose_solve=lambda _, rhs: frozen.linear.solve(factor, rhs, transpose=True),
     )
-    whole = np.zeros((), jax.dtypes.float0)
-    poison = jnp.where(outcome.status == Status.CONVERGED.value, 1.0, jnp.nan)
-    return outcome, Outcome(change * poison, whole, whole, jnp.zeros(()))
+    return change * jnp.where(jnp.isnan(frozen_x), jnp.nan, 1.0)

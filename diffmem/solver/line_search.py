@@ -48,7 +48,7 @@ def line_search(
         return _Search(point, trial, low, low_rise, high, high_rise, search.trials + 1, done)
 
     zero = xp.zeros(())
-    first = _Search(start, xp.minimum(1.0, longest), zero, zero, zero + xp.inf, zero + xp.inf, 0, xp.asarray(False))
+    first = _Search(start, xp.minimum(1.0, longest), zero, zero, zero + xp.inf, zero + xp.inf, 0, ~xp.isfinite(slope))
     found = flow.loop(lambda search: ~search.done & (search.trials < _MOST_TRIALS), step, first)
     return found.point, found.low
 

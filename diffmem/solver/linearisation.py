@@ -5,25 +5,26 @@ few parameters and displacements, and the results are assembled as sparse matric
 tangent K then serves all parameters (forward), or any one response against all parameters (reverse).
 """
 
-from collections.abc import Callable
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy import sparse
 
-from diffmem.elements.element import Properties
 from diffmem.errors import NoEquilibrium
 from diffmem.mesh.mesh import Floats, Indices
 from diffmem.solver.linear import Factor
-from diffmem.solver.part import Part
+from diffmem.solver.part import Part, force_slopes, response_slopes
 from diffmem.solver.structure import Structure
 
-# Fused, XLA evaluates the shared terms of these kernels again for each use, a hundred times over.
-_unfused = partial(jax.jit, compiler_options={"xla_disable_hlo_passes": "fusion"})
+
+class _Columns(NamedTuple):
+    """Where the inputs of each element lie in a matrix. One that has no place there gets any, and the scale 0."""
+
+    place: Indices  # (inputs, elements)
+    scale: Floats
+    width: int
 
 
 class Linearisation:
@@ -32,29 +33,31 @@ class Linearisation:
     def __init__(self, structure: Structure, values: Floats, factors: Floats, x: Any) -> None:
         self.structure, self.values, self.x = structure, values, x
         self._factors, self._factored = factors, values * factors
-        self._system = structure.prepared(self._factored)  # type: ignore[arg-type]
+        self._system = structure.prepared(self._factored)
         self.u = self._system.expand(x)
-        # Whatever is not an unknown goes to one spare row.
-        self._unknown = np.full(self.u.size, len(x))
+        self._unknown = np.full(self.u.size, -1, np.int32)
         self._unknown[structure.free] = np.arange(len(x))
+        self._values: dict[str, Floats] = {}
         self._responses: dict[str, tuple[sparse.csr_array, sparse.csr_array]] = {}
 
     def response(self, part: str) -> Floats:
         """(elements, components)."""
-        return np.asarray(self._system.response(part, self.u))
+        if part not in self._values:
+            self._values[part] = np.asarray(self._system.response(part, self.u))
+        return self._values[part]
 
     def movement(self, wrt: Indices) -> Floats:
         """dx/dp, (unknowns, len(wrt))."""
-        loads = self._imbalance[:, wrt].toarray()
+        loads = self._imbalance.take(wrt, axis=1)
         active = loads.any(axis=0)
-        movement = np.zeros(loads.shape)
-        movement[:, active] = self._solve(-loads[:, active].T).T
-        return movement
+        found = -self._solve(loads.compress(active, axis=1).T).T
+        return np.hstack([np.zeros((len(loads), 1)), found]).take(np.cumsum(active) * active, axis=1)
 
     def jacobian(self, part: str, wrt: Indices) -> Floats:
         """The derivatives of `response(part)`, (elements, components, len(wrt))."""
         by_unknowns, by_values = self.response_matrices(part)
-        total = by_unknowns @ self.movement(wrt) + by_values[:, wrt].toarray()
+        total = by_unknowns @ self.movement(wrt)
+        total += by_values[:, wrt].toarray()
         return total.reshape(*self.response(part).shape, len(wrt))
 
     def gradient(self, part: str, row: int) -> Floats:
@@ -64,33 +67,26 @@ class Linearisation:
 
     def pull_back(self, weights: Floats) -> Floats:
         """The derivative of `weights @ x` by every parameter."""
-        return -self._solve(weights, transpose=True) @ self._imbalance
+        return -np.einsum("...i,ij->...j", self._solve(weights, transpose=True), self._imbalance)
 
     def response_matrices(self, name: str) -> tuple[sparse.csr_array, sparse.csr_array]:
         """∂s/∂x and ∂s/∂p, with a row for each entry of the flattened response."""
         if name not in self._responses:
-            part, count = self.structure.parts[name], len(self.response(name))
-            by_u, by_values = _response_slopes(part, *self._arguments())
-            columns = self._unknowns_of(part).T
-            self._responses[name] = (
-                _rows(np.asarray(by_u)[:count], columns[:count], len(self.x) + 1)[:, :-1],
-                self._by_parameter(_rows(np.asarray(by_values)[:count], np.asarray(part.slots).T[:count], self._slots)),
-            )
+            part = self.structure.parts[name]
+            by_u, by_values = response_slopes(part, *self._arguments())
+            self._responses[name] = _rows(by_u, *self._unknowns_of(part)), _rows(by_values, *self._parameters_of(part))
         return self._responses[name]
 
     @cached_property
-    def _imbalance(self) -> sparse.csr_array:
-        """∂r/∂p."""
-        total = sparse.csr_array((self._slots, len(self.x) + 1))
-        for part in self.structure.parts.values():
-            slopes = np.asarray(_force_slopes(part, *self._arguments()))
-            local = _rows(slopes, self._unknowns_of(part).T, len(self.x) + 1)
-            slots = np.asarray(part.slots).T.ravel()
-            owners = sparse.csc_array(
-                (np.ones(len(slots)), slots, np.arange(len(slots) + 1)), (self._slots, len(slots))
-            )
-            total += owners.tocsr() @ local
-        return self._by_parameter(total.T.tocsr()[:-1])
+    def _imbalance(self) -> Floats:
+        """∂r/∂p, (unknowns, parameters)."""
+        parts, count = self.structure.parts.values(), len(self.values)
+        total = np.zeros(max(len(self.x), 1) * count)
+        for part, slopes in zip(parts, [force_slopes(part, *self._arguments()) for part in parts], strict=True):
+            (rows, free, _), (columns, factors, _) = self._unknowns_of(part), self._parameters_of(part)
+            places = rows.astype(np.intp) * count + columns[:, None]
+            np.add.at(total, places.ravel(), (np.asarray(slopes) * free * factors[:, None]).ravel())
+        return total.reshape(-1, count)[: len(self.x)]
 
     @cached_property
     def _factor(self) -> Factor:
@@ -102,57 +98,24 @@ class Linearisation:
             raise NoEquilibrium("The equilibrium has no derivatives: a part is free to move. Support or brace it.", 1.0)
         return solution
 
-    @property
-    def _slots(self) -> int:
-        return len(self.values) + 2
-
     def _arguments(self) -> tuple[Any, ...]:
         return self._factored, self.u, self.structure.points, self.structure.offset
 
-    def _unknowns_of(self, part: Part) -> Indices:
-        """(element's displacements, elements)."""
+    def _unknowns_of(self, part: Part) -> _Columns:
         blocks = np.asarray(part.blocks)
-        return self._unknown.reshape(-1, 3)[blocks].swapaxes(1, 2).reshape(-1, blocks.shape[1])
+        own = self._unknown.reshape(-1, 3).take(blocks, axis=0).swapaxes(1, 2).reshape(-1, blocks.shape[1])
+        return _Columns(np.maximum(own, 0), own >= 0, len(self.x))
 
-    def _by_parameter(self, by_slots: sparse.csr_array) -> sparse.csr_array:
-        return by_slots[:, : len(self.values)] @ sparse.diags_array(self._factors, format="csr")
+    def _parameters_of(self, part: Part) -> _Columns:
+        slots, count = np.asarray(part.slots), len(self.values)
+        return _Columns(np.minimum(slots, count - 1), np.append(self._factors, [0, 0]).take(slots), count)
 
 
-def _rows(entries: Floats, columns: Indices, width: int) -> sparse.csr_array:
-    """Entries (elements, rows, k) in the columns (elements, k)."""
+def _rows(slopes: Array, columns: Indices, scale: Floats, width: int) -> sparse.csr_array:
+    """From slopes (inputs, components, elements)."""
+    entries = (np.asarray(slopes) * scale[:, None]).T
     count = entries.shape[0] * entries.shape[1]
-    indices = np.broadcast_to(columns[:, None], entries.shape).ravel()
-    return sparse.csr_array((entries.ravel(), indices, np.arange(count + 1) * entries.shape[2]), (count, width))
-
-
-def _slopes(function: Callable[[Array], Array], at: Array) -> Array:
-    """(outputs, inputs, elements) for a function that is elementwise along the last axis."""
-    linear, count = jax.linearize(function, at)[1], at.shape[-1]
-    directions = np.eye(at.size // count).reshape(-1, *at.shape[:-1], 1)
-    return jax.lax.map(lambda d: linear(jnp.broadcast_to(d, at.shape)).reshape(-1, count), directions).swapaxes(0, 1)
-
-
-def _properties(part: Part, own: Array, points: Array, offset: Array) -> Properties:
-    return part.element.prepare(own, part.reference(points, offset), part.constants)
-
-
-@_unfused
-def _force_slopes(part: Part, values: Array, u: Array, points: Array, offset: Array) -> Array:
-    """(elements, element's parameters, element's displacements)."""
-    local = part.displacements(u, offset)
-    return _slopes(
-        lambda own: part.element.force(local, _properties(part, own, points, offset)), part.own_values(values)
-    ).T
-
-
-@_unfused
-def _response_slopes(part: Part, values: Array, u: Array, points: Array, offset: Array) -> tuple[Array, Array]:
-    """(elements, components, element's displacements) and (elements, components, element's parameters)."""
-    local, own = part.displacements(u, offset), part.own_values(values)
-
-    def response(both: Array) -> Array:
-        properties = _properties(part, both[: len(own)], points, offset)
-        return part.element.response(both[len(own) :].reshape(local.shape), properties)
-
-    slopes = _slopes(response, jnp.concatenate([own, local.reshape(-1, own.shape[1])])).transpose(2, 0, 1)
-    return slopes[..., len(own) :], slopes[..., : len(own)]
+    if not width:
+        return sparse.csr_array((count, 0))
+    indices, starts = np.broadcast_to(columns.T[:, None], entries.shape), np.arange(count + 1, dtype=np.int32)
+    return sparse.csr_array((entries.ravel(), indices.ravel(), starts * len(columns)), (count, width))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -67,6 +68,16 @@ class Model:
         mesh = self.definition.mesh
         nodes = np.asarray(self.structure.points) + np.asarray(self.structure.offset)[: len(mesh.nodes)]
         return replace(mesh, nodes=nodes, coarser=None)
+
+    @property
+    def backend(self) -> str:
+        """What solves the linear systems: "lapack" on the host, or "xla" on JAX's device."""
+        return self.structure.linear.backend
+
+    def with_backend(self, backend: str) -> Self:
+        """The same model on the back end "lapack", "xla" or "auto"."""
+        linear = assemble(self.definition, jax.device_get(self.structure.parts), backend).linear
+        return replace(self, structure=replace(self.structure, linear=linear))
 
     def with_parameters(self, parameters: Mapping[str, float] | None) -> Self:
         """The same roof as built, with other nominal values."""

@@ -53,7 +53,9 @@ def newton(system: Prepared, x: Any, tolerance: Any) -> Attempt:
 
     def step(state: _Iterate) -> _Iterate:
         point, damping = state.point, state.damping
-        factor = structure.linear.factor(system.tangent(point.x, damping * imbalance(point) / len(weights) ** 0.5))
+        # Under vmap, finished samples step along with the rest. NaN spares them the factorisation and the search.
+        shift = xp.where(going(state), damping * imbalance(point) / max(len(weights), 1) ** 0.5, xp.nan)
+        factor = structure.linear.factor(system.tangent(point.x, shift))
 
         def advance() -> _Iterate:
             direction = -xp.asarray(structure.linear.solve(factor, point.residual))

@@ -3,14 +3,18 @@
 Meshes and parameters are arguments of the kernels, so new values or another combination compile nothing.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from diffmem.elements.element import Element, Properties
+from diffmem.elements.fusion import stored
+from diffmem.elements.vectors import dot
 
 
 @jax.tree_util.register_dataclass
@@ -40,18 +44,23 @@ class Part:
         return (points if self.keeps_shape else points + offset[: len(points)])[self.nodes].swapaxes(1, 2)
 
 
-@jax.jit
+def _differentiable(kernel: Callable[..., Any]) -> Any:
+    """Jitted. Reverse mode evaluates it again rather than keep its many terms, which are slow to compile."""
+    return jax.jit(jax.checkpoint(kernel, prevent_cse=False))
+
+
+@_differentiable
 def prepare(part: Part, values: Array, points: Array, offset: Array) -> Properties:
     return part.element.prepare(part.own_values(values), part.reference(points, offset), part.constants)
 
 
-@jax.jit
+@_differentiable
 def forces(part: Part, properties: Properties, u: Array, offset: Array, weights: Array) -> tuple[Array, Array]:
     """The forces summed on the blocks, and the sum of their weighted squares before they cancel."""
-    local = part.element.force(part.displacements(u, offset), properties)
-    local = jax.lax.optimization_barrier(local).swapaxes(1, 2)
-    total = jnp.zeros_like(u).at[part.blocks].add(local, mode="promise_in_bounds")
-    return total, jnp.square(local * weights[part.blocks][..., None]).sum()
+    local = stored(part.element.force(part.displacements(u, offset), properties))
+    total = jnp.zeros_like(u).at[part.blocks].add(local.swapaxes(1, 2), mode="promise_in_bounds")
+    squares = dot(local.swapaxes(0, 1), local.swapaxes(0, 1))
+    return total, jnp.vdot(squares, jnp.square(weights).at[part.blocks].get(mode="promise_in_bounds"))
 
 
 @jax.jit
@@ -59,7 +68,43 @@ def tangent(part: Part, properties: Properties, u: Array, offset: Array, shift: 
     return part.element.tangent(part.displacements(u, offset), properties, shift).ravel()
 
 
-@jax.jit
+@_differentiable
 def response(part: Part, properties: Properties, u: Array, offset: Array) -> Array:
     """(elements, components)."""
     return part.element.response(part.displacements(u, offset), properties).T
+
+
+@jax.jit
+def force_slopes(part: Part, values: Array, u: Array, points: Array, offset: Array) -> Array:
+    """(element's parameters, element's displacements, elements)."""
+    own, local, properties = _inputs(part, values, u, points, offset)
+    return _slopes(lambda own: part.element.force(local, properties(own)), own)
+
+
+@jax.jit
+def response_slopes(part: Part, values: Array, u: Array, points: Array, offset: Array) -> tuple[Array, Array]:
+    """(element's displacements, components, elements) and (element's parameters, components, elements)."""
+    own, local, properties = _inputs(part, values, u, points, offset)
+    return (
+        _slopes(lambda local: part.element.response(local, properties(own)), local),
+        _slopes(lambda own: part.element.response(local, properties(own)), own),
+    )
+
+
+def _inputs(
+    part: Part, values: Array, u: Array, points: Array, offset: Array
+) -> tuple[Array, Array, Callable[[Array], Properties]]:
+    gathered = part.own_values(values), part.displacements(u, offset), part.reference(points, offset)
+    own, local, reference = stored(gathered)
+    return own, local, lambda own: stored(part.element.prepare(own, reference, part.constants))
+
+
+def _slopes(function: Callable[[Array], Array], at: Array) -> Array:
+    """(inputs, outputs, elements) for a function that is elementwise along the last axis."""
+    inputs, count = int(np.prod(at.shape[:-1])), at.shape[-1]
+    directions = np.eye(inputs).reshape(inputs, *at.shape[:-1], 1)
+
+    def along(direction: Array) -> Array:
+        return jax.jvp(function, (at,), (jnp.broadcast_to(direction, at.shape),))[1].reshape(-1, count)
+
+    return jax.vmap(along)(directions)

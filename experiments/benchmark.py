@@ -1,0 +1,76 @@
+"""What the rows of `experiments.speed` share: timing, the peer's settings and the form of a result."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+
+from diffmem.solver.model import Model
+from diffmem.solver.newton import TOLERANCE
+from diffmem.solver.state import solve
+from experiments.peer_problem import PeerProblem
+from experiments.roofs import hypar
+
+if TYPE_CHECKING:
+    from experiments.kratos_peer import KratosPeer
+
+
+class Timing(NamedTuple):
+    result: Any
+    seconds: float  # the best of the calls after the first
+    cpu_seconds: float  # likewise, summed over threads
+    first_extra: float  # what the first call took beyond that: tracing, compiling and ordering the unknowns
+
+
+class Comparison(NamedTuple):
+    work: str
+    triangles: int
+    ours: Timing
+    peer_seconds: float
+    target: float  # the least ratio of the peer's time to ours
+    difference: float  # between the answers, over the largest of them; NaN if the peer found none
+    allowed: float  # the largest difference that counts as agreement
+    note: str = ""
+
+
+def timed(work: Callable[[], Any], repeats: int = 5) -> Timing:
+    wall, cpu = [], []
+    for _ in range(repeats + 1):
+        started = time.perf_counter(), time.process_time()
+        result = jax.block_until_ready(work())
+        wall.append(time.perf_counter() - started[0])
+        cpu.append(time.process_time() - started[1])
+    return Timing(result, min(wall[1:]), min(cpu[1:]), max(wall[0] - min(wall[1:]), 0.0))
+
+
+def difference(ours: Any, theirs: Any) -> float:
+    return float(np.abs(np.asarray(ours) - theirs).max() / np.abs(theirs).max())
+
+
+@dataclass
+class Bench:
+    """The options of one run. A row is a function that takes this and yields comparisons."""
+
+    quick: bool
+    divisions: list[int]  # of the hypar's side, for the rows that run at several sizes
+    kratos: dict[str, Any] | None = None  # its solver and threads, if they are not to be searched for
+    settings: dict[int, dict[str, Any]] = field(default_factory=dict)  # as used, by the number of triangles
+
+    def peer(self, roof: Mapping[str, Any], model: Model) -> "KratosPeer":
+        """Kratos at our tolerance, with the solver and threads that are fastest on the taut hypar of this size."""
+        from experiments.kratos_peer import KratosPeer, fastest_settings
+
+        triangles, tolerance = len(roof["mesh"]["triangles"]), peer_tolerance(roof, model)
+        if triangles not in self.settings:
+            taut, repeats = hypar(round((triangles / 2) ** 0.5)), 2 if triangles < 5000 else 1
+            self.settings[triangles] = self.kratos or fastest_settings(taut, repeats=repeats, tolerance=tolerance)
+        return KratosPeer(roof, tolerance=tolerance, **self.settings[triangles])
+
+
+def peer_tolerance(roof: Mapping[str, Any], model: Model) -> float:
+    """The same bound on the residual. Ours is set against the forces in the elements, and Kratos's against the load."""
+    _, gross = model.structure.prepared(model.nominal).forces(solve(model).displacement)
+    return float(TOLERANCE * gross / PeerProblem(roof).load_norm())
