@@ -56,7 +56,9 @@ def linearise(model: Model, combination: str | None, values: Floats, start: Any 
         raise ModelError("This takes plain numbers. Under a JAX transform, differentiate diffmem.solve instead.")
     factors = model.load_factors(combination)
     outcome = equilibrium(model.structure, values * factors, unloaded(model) if start is None else start, TOLERANCE)
-    require_equilibrium(outcome, model.definition.combination_name(combination))
+    # A search that starts from another equilibrium only needs to know that this one failed.
+    explained = model if start is None else None
+    require_equilibrium(outcome, model.definition.combination_name(combination), explained, values * factors)
     return Linearisation(model.structure, values, factors, np.asarray(outcome.x))
 
 

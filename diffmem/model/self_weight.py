@@ -18,7 +18,5 @@ def self_weights(file: ModelFile, problems: Problems) -> dict[str, str]:
             if member not in members:
                 problems.add(f"{place}.members", f"there is no member {member!r}. {suggestion(member, members)}")
             elif loads.setdefault(member, place) != place:
-                problems.add(
-                    place, f"{member} has its weight from {loads[member]} already. Name the others in members."
-                )
+                problems.add(place, f"{member} is weighed by {loads[member]} already. Name the others in members.")
     return loads

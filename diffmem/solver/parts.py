@@ -18,6 +18,7 @@ from diffmem.solver.fabric_part import fabric_tables
 from diffmem.solver.part import Part
 
 FABRIC = "fabric"
+STRUTS = ("axial", "tensioned", "nonlinear beams")  # the parts that may buckle
 
 
 def member_groups(definition: Definition) -> dict[str, list[Any]]:

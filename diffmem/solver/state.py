@@ -8,8 +8,9 @@ import jax
 import numpy as np
 from jax import Array
 
-from diffmem.errors import ModelError, NoEquilibrium
+from diffmem.errors import ModelError
 from diffmem.solver.continuation import Outcome
+from diffmem.solver.diagnosis import failure
 from diffmem.solver.flow import is_traced
 from diffmem.solver.implicit import equilibrium
 from diffmem.solver.model import Model
@@ -60,7 +61,7 @@ def solve(
         model.definition.parameters.admissible(values),
     )
     if not is_traced((values, outcome)):
-        require_equilibrium(outcome, model.definition.combination_name(combination))
+        require_equilibrium(outcome, model.definition.combination_name(combination), model, factored)
     return state_at(model, factored, outcome)
 
 
@@ -80,19 +81,9 @@ def unloaded(model: Model) -> np.ndarray:
     return np.zeros(len(model.structure.free))
 
 
-def require_equilibrium(outcome: Outcome, combination: str) -> None:
-    if outcome.status == Status.CONVERGED.value:
-        return
-    reached = float(outcome.load_factor)
-    if outcome.status == Status.UNSTABLE.value:
-        cause, cure = "the structure buckles or snaps through", "Stiffen or brace the members in compression"
-    else:
-        cause, cure = "no equilibrium was found", "Check the supports and the units, stiffen the structure"
-    raise NoEquilibrium(
-        f"Combination {combination!r} cannot be carried: {cause} at load factor {reached:.3f}. "
-        f"{cure}, or lower the load.",
-        reached,
-    )
+def require_equilibrium(outcome: Outcome, combination: str, model: Model | None = None, factored: Any = None) -> None:
+    if outcome.status != Status.CONVERGED.value:
+        raise failure(outcome, combination, model, factored)
 
 
 def state_at(model: Model, factored: Any, outcome: Outcome) -> State:

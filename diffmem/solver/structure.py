@@ -1,9 +1,10 @@
 """A structure as arrays: its parts, its unknowns and its reference shape."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -15,6 +16,8 @@ from diffmem.solver import part as kernels
 from diffmem.solver.flow import Flow, flow_for
 from diffmem.solver.linear import LinearSolver, Pattern, linear_solver
 from diffmem.solver.part import Part
+
+_LOAD = re.compile(r"load\..*|support\..*\.move\.r?[xyz]", re.DOTALL)  # the parameters that grow with the load factor
 
 
 @jax.tree_util.register_dataclass
@@ -29,11 +32,23 @@ class Structure:
     size: Array  # the diagonal of the bounding box
     linear: LinearSolver
     can_buckle: bool = field(metadata={"static": True})
+    imposed: "Imposed | None" = None
 
     def prepared(self, values: Any) -> "Prepared":
         parts = sorted(self.parts.items())
         properties = {name: kernels.prepare(part, values, self.points, self.offset) for name, part in parts}
-        return Prepared(self, properties, flow_for(properties))
+        imposed = None if self.imposed is None else self.imposed.field(values)
+        return Prepared(self, properties, flow_for(properties), imposed)
+
+
+class Imposed(NamedTuple):
+    """The prescribed movements of the supports."""
+
+    slots: Any  # (blocks, 3) the parameter that moves each freedom
+    scales: Any  # (blocks, 3): 0 where there is none, and radians to the degree for a rotation
+
+    def field(self, values: Any) -> Array:
+        return flow_for((self, values)).xp.asarray(values)[self.slots] * self.scales
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +58,14 @@ class Prepared:
     structure: Structure
     properties: dict[str, Properties]
     flow: Flow
+    imposed: Array | None = None  # (blocks, 3)
 
     def expand(self, x: Any) -> Array:
         offset, free = self.structure.offset, self.structure.free
+        u = np.zeros(offset.size) if self.imposed is None else self.imposed.flatten()
         if self.flow.staged:
-            return jax.numpy.zeros(offset.size).at[free].set(x, unique_indices=True).reshape(offset.shape)
-        u = np.zeros(offset.size)
+            return jax.numpy.asarray(u).at[free].set(x, unique_indices=True).reshape(offset.shape)
+        u = np.array(u)
         u[free] = x
         return u.reshape(offset.shape)  # type: ignore[return-value]
 
@@ -107,13 +124,21 @@ def assemble(definition: Definition, parts: Mapping[str, Part], backend: str | N
     has_struts = any(not group.tension_only for group in definition.axial)
     arrays: dict[str, Any] = {
         "free": free,
-        "is_load": np.array([name.startswith("load.") for name in definition.parameters.names]),
+        "is_load": np.array([bool(_LOAD.fullmatch(name)) for name in definition.parameters.names]),
         "size": np.linalg.norm(np.ptp(points[definition.used], axis=0)),
     }
     on_device = {"parts": dict(parts), "points": points, "offset": np.zeros(fixed.shape), "weights": weights}
     return Structure(
         **arrays,
         **jax.device_put(on_device),
+        imposed=_imposed(definition),
         linear=linear_solver(pattern, backend),
         can_buckle=has_struts or any(group.table.geometry == "nonlinear" for group in definition.beams),
     )
+
+
+def _imposed(definition: Definition) -> Imposed | None:
+    slots = definition.support_slots("move")
+    scales = (slots >= 0).astype(float)
+    scales[len(definition.mesh.nodes) :] *= np.pi / 180
+    return Imposed(np.maximum(slots, 0), scales) if scales.any() else None

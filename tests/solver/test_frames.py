@@ -56,6 +56,14 @@ def test_springs_give_way_and_report_their_reactions():
     np.testing.assert_allclose([state.reaction[0, 2], state.reaction_moment[0, 1]], [3, -12])
 
 
+def test_a_support_that_settles_or_turns_bends_a_clamped_beam():
+    data = girder() | {"load": {}}
+    data["support"]["tip"]["move"] = {"z": "-10 mm", "ry": 0.1}
+    state, turn = diffmem.solve(diffmem.load(data)), np.radians(0.1)
+    assert (state.displacement[8, 2], state.rotation[8, 1]) == pytest.approx((-0.01, turn))
+    assert state.reaction[8, 2] == pytest.approx(-12 * EI * 0.01 / 4**3 + 6 * EI * turn / 4**2)
+
+
 def test_a_round_beam_may_be_free_to_spin():
     data = girder(inertia_y=SECTION["inertia_y"], inertia_z=SECTION["inertia_y"])
     data["support"] = {"pins": {"nodes": [0, 8]}}
