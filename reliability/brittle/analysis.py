@@ -47,9 +47,9 @@ class SeismicFrame:
                 raise InvalidProblem(f"Mechanism {name!r}: {error}") from None
         self.systems = {name: ParallelSystem.from_pushover(curve) for name, curve in self.pushovers.items()}
         self.period = next(iter(self.systems.values())).period(self.mass)
-        if not 0.02 <= self.period <= 20:
+        if not 0.02 <= self.period <= 10:
             raise InvalidProblem(
-                f"The frame's period is {self.period:.3g} s, which no building has. Give lengths in metres, and masses "
+                f"The frame's period is {self.period:.3g} s, outside 0.02 to 10 s. Give lengths in metres, and masses "
                 "in tonnes with kN or in kilograms with N."
             )
 

@@ -49,7 +49,7 @@ def collapse_reliability(
     *,
     threshold: float = 0.9,
     samples: int = 4000,
-    most_modes: int = 40,
+    most_modes: int = 100,
     most_probes: int = 3000,
     seed: int = 0,
     progress: Callable[[str], None] | None = None,
@@ -77,7 +77,7 @@ def collapse_reliability(
     sampled = sample_collapse(problem, mechanisms, samples=samples, seed=seed, progress=progress) if samples else None
     if not ran_dry:
         warnings.append("The search was still finding mechanisms when it stopped: pf may be low. Raise most_probes.")
-    if sampled and (sampled.missed > 0.02 or sampled.pf - union.pf > 4 * (sampled.std_error + union.std_error)):
+    if sampled and (sampled.missed > 0.05 or sampled.pf - union.pf > 4 * (sampled.std_error + union.std_error)):
         warnings.append(
             f"Sampling gives pf = {sampled.pf:.3g}, {sampled.missed:.1%} of it by mechanisms that the search did not "
             "find. Use the sampled pf if it is the larger."
@@ -100,7 +100,7 @@ def collapse_reliability(
 def _union(beta: np.ndarray, alpha: np.ndarray, seed: int) -> SystemResult:
     """A few mechanisms are integrated more closely one by one: each fails while all likelier ones hold."""
     if len(beta) > _FEW:
-        return multinormal(beta, alpha=alpha, seed=seed)
+        return multinormal(beta, alpha=alpha, samples=2**17, seed=seed)
     signs = [np.append(-np.ones(earlier), 1) for earlier in range(len(beta))]
     parts = [
         multinormal(sign * beta[: len(sign)], alpha=sign[:, None] * alpha[: len(sign)], system="parallel", seed=seed)

@@ -26,7 +26,7 @@ def optimised_modes(
     mechanisms: Sequence[Mechanism],
     threshold: float = 0.9,
     *,
-    most_modes: int = 40,
+    most_modes: int = 100,
     seed: int = 0,
     progress: Callable[[str], None] | None = None,
 ) -> tuple[list[Mechanism], bool]:

@@ -16,7 +16,7 @@ from reliability.collapse.programmes import Kinematics
 from reliability.errors import InvalidProblem, checked_count
 
 _PATIENCE = 300  # probes in a row that find nothing likely
-_ALWAYS_KEPT = 50  # mechanisms, however little they add
+_ALWAYS_FOLLOWED = 50  # the first mechanisms, however little they add
 _POINTS = 200  # that measure what a mechanism adds
 _FAR = 40.0  # pf is 0 in float64 beyond this β
 
@@ -51,13 +51,13 @@ class _Search:
             return False
         # Axial force brings crowds of near twins and near blends, which add nothing and must not keep the search going.
         share = self._uncovered(beta, direction)
-        if share == 0 and len(self.found) >= _ALWAYS_KEPT and beta >= self.betas.min():
+        if share == 0 and beta > self.limit:
             return False
         self.found.append(self.kinematics.mechanism())
         self.betas, self.directions = np.append(self.betas, beta), np.vstack([self.directions, direction])
-        self.log_added.append(float(np.log(max(share, 1 / _POINTS)) + log_ndtr(-beta)))
-        matters = self.log_added[-1] > np.log(10 * self.cutoff) + log_ndtr(-self.betas.min()) and share > 0
-        if matters or share > 0.5 or len(self.found) < _ALWAYS_KEPT:
+        self.log_added.append(float(np.log(max(share, 0.1 / _POINTS)) + log_ndtr(-beta)))
+        matters = self.log_added[-1] > np.log(10 * self.cutoff) + np.logaddexp.reduce(self.log_added) and share > 0
+        if matters or share > 0.5 or beta == self.betas.min() or len(self.found) < _ALWAYS_FOLLOWED:
             self.unvisited.append(self.found[-1])
         return bool(matters)
 
@@ -93,7 +93,7 @@ class _Search:
     def near_a_face(self) -> np.ndarray:
         """A point near the design point of a likely mechanism, just inside all known faces."""
         limit, random = self.limit, self.random
-        u = random.standard_normal(self.directions.shape[1]) * random.choice([0.5, 1.0, 2.0])
+        u = random.standard_normal(self.directions.shape[1]) * random.choice([0.5, 1.0, 2.0], p=[0.2, 0.6, 0.2])
         if len(self.betas) and random.random() < 0.8:
             chosen = random.choice(len(self.betas), p=softmax(0.7 * np.array(self.log_added)))
             u += (self.betas[chosen] - u @ self.directions[chosen]) * self.directions[chosen]
@@ -113,8 +113,8 @@ def find_mechanisms(
 ) -> tuple[list[Mechanism], bool]:
     """The mechanisms whose pf is at least `cutoff` times the largest, by rising β, and whether the search ran dry.
 
-    It ends when 300 probes in a row find none that adds ten times that to those known, or else after
-    `most_probes` linear programmes. In a large frame, mechanisms that add nothing are left out.
+    It ends when 300 probes in a row find none that adds ten times `cutoff` to the pf of those known, as a share, or
+    else after `most_probes` linear programmes.
     """
     if not 0 < cutoff < 1:
         raise InvalidProblem(f"cutoff must lie between 0 and 1, not {cutoff}.")

@@ -76,8 +76,8 @@ class LoadCombination:
         squares = (largest - largest.mean()) ** 2
         if (doubt := squares.std() / (2 * paths**0.5 * max(squares.mean(), 1e-300))) > 0.03 or q == 0:
             warning = (
-                f"Over a {self.years:g}-year life the simulated q is uncertain by {doubt if q else 1:.0%} or more, as a "
-                "load is rare or has a heavy tail. Give more paths."
+                f"Over a {self.years:g}-year life the simulated q is uncertain by {doubt if q else 1:.0%} or more, "
+                "as a load is rare or has a heavy tail. Give more paths."
             )
             return replace(maximum, warnings=(warning,))
         return maximum

@@ -38,7 +38,7 @@ class FrameCollapse(FrameProblem):
     correlation: list[tuple[str, str, Number]] = Field(default_factory=list)
     threshold: Annotated[Number, Field(gt=0, lt=1)] = 0.9
     samples: Annotated[Index, Field(le=10**7)] = 4000
-    most_modes: Index = 40
+    most_modes: Index = 100
     most_probes: Index = 3000
 
     def problem(self) -> CollapseProblem:
@@ -94,6 +94,8 @@ def _show(result: CollapseResult, threshold: float) -> None:
     table(["method", "", "pf", "β"], rows, text_columns=2)
     for name, bounds in (("Simple", result.simple_bounds), ("Ditlevsen", result.ditlevsen_bounds)):
         say(f"{name} bounds on pf: {' to '.join(map(number, bounds))}")
+    if sampled and sampled.missed:
+        say(f"{sampled.missed:.1%} of the sampled pf is by mechanisms that the search did not find.")
     _list("The likeliest mechanisms", result.mechanisms)
     _list("Representatives of classical PNET", result.classical_pnet.modes)
     if result.optimised_pnet:
