@@ -21,9 +21,6 @@ from diffmem.solver.model import Model
 from diffmem.solver.parts import FABRIC
 from diffmem.solver.structure import Structure
 
-# Fused, XLA evaluates the shared terms of derivatives again for each use.
-_unfused = partial(jax.jit, compiler_options={"xla_disable_hlo_passes": "fusion"})
-
 
 def design_gradient(
     model: Model,
@@ -64,7 +61,7 @@ def design_gradient(
     return np.array([slope(name) for name in names])
 
 
-@partial(_unfused, static_argnames="part")
+@partial(jax.jit, static_argnames="part")
 def _through_roof(
     problem: Problem, unformed: Structure, design: Design, shape: Shape, values: Any, x: Any, weights: Any, part: str
 ) -> tuple[Design, Shape]:
@@ -79,6 +76,6 @@ def _through_roof(
     return jax.grad(lagrangian, (0, 1))(design, shape)
 
 
-@_unfused
+@jax.jit
 def _through_form(problem: Problem, design: Design, shape: Shape, adjoint: Shape) -> Design:
     return jax.vjp(lambda moved: problem.imbalance(moved, shape), design)[1](adjoint)[0]

@@ -14,6 +14,7 @@ from diffmem.cli import main
 from diffmem.mesh.mesh import Mesh
 from diffmem.mesh.shapes import Flat
 from tests.models import panel
+from tests.slow import slow
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +31,17 @@ def test_measures_are_the_force_over_the_original_and_the_deformed_width(flat):
     np.testing.assert_allclose(diffmem.wrinkling(model, state).principal[7], [22 / 0.95, 3.8 / 1.1])
     with pytest.raises(diffmem.ModelError, match="Did you mean 'nominal'"):
         diffmem.stress_measure(model, state, "nominl")
+
+
+@slow
+def test_assess_sets_the_chosen_measure_against_the_strength():
+    data = panel("flat", snow=2.0, wrinkling=False) | {"analysis": {"stress_measure": "nominal"}}
+    data["random"] = {f"membrane.A.strength.{key}": {"distribution": "normal", "std": 3} for key in ("warp", "fill")}
+    model = diffmem.load(data)
+    state = diffmem.solve(model)
+    nominal = diffmem.stress_measure(model, state, "nominal")[:, :2]
+    assert np.abs(nominal - state.stress[:, :2]).max() > 0.03
+    np.testing.assert_allclose(diffmem.assess(model).beta, (np.array([30, 25]) - nominal) / 3, atol=1e-4)
 
 
 def test_wrinkles_run_along_the_deformed_line_of_tension(flat):
@@ -93,5 +105,5 @@ def test_solve_reports_the_pond_on_a_sagging_panel(flat, tmp_path, capsys):
     assert "1 closed basin" in printed and "100.0% taut" in printed
     result = json.loads((tmp_path / "out.json").read_text())["combinations"]["all"]
     (basin,) = result["ponding"]["basins"]
-    assert (basin["depth"], basin["area"]) == pytest.approx((-flat[1].displacement[24, 2], 36))
+    assert (basin["depth"], basin["area"]) == pytest.approx((-float(flat[1].displacement[24, 2]), 36))
     assert len(result["wrinkling"]["state"]) == len(result["true_stress"]) == 72

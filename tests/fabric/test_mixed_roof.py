@@ -8,6 +8,7 @@ import diffmem
 from diffmem.analysis.sensitivity import linearise
 from diffmem.solver.parts import FABRIC, checked_part
 from tests.models import PTFE, panel
+from tests.slow import slow
 
 LAWS = {
     "A": {"material": "ptfe-0.6", "stiffness": "stepped"},
@@ -26,7 +27,8 @@ def hardening_energy(strain, constants):
 
 
 def roof(**changes):
-    data = panel(snow=1.0)
+    data = panel(snow=1.6)
+    data["mesh"]["rise"] = 2.4
     fabric = data["membrane"]["A"] | {"prestress": {"warp": 2.0, "fill": 2.0}}
     laws = LAWS | {"D": LAWS["D"] | {"energy": hardening_energy}}
     data["membrane"] = {
@@ -94,6 +96,7 @@ def test_a_users_quadratic_energy_wrinkles_as_the_linear_law_does(model, stretch
     np.testing.assert_allclose(found, stress_under(model, gradient, "F")[0], atol=1e-10)
 
 
+@slow
 def test_the_checked_stress_has_exact_derivatives_by_every_laws_parameters(model):
     names = [name for name in model.parameters if any(key in name for key in ("stiff", "step", "const", "snow"))]
     steps = np.random.default_rng(0).uniform(-1e-6, 1e-6, len(names)) * [model.parameters[name] for name in names]
@@ -104,12 +107,13 @@ def test_the_checked_stress_has_exact_derivatives_by_every_laws_parameters(model
 
     about, part = linearise(model, None, model.nominal), checked_part(model.definition)
     wrinkled = diffmem.wrinkling(model, diffmem.solve(model)).state.reshape(-1, 6) == "wrinkled"
-    assert wrinkled[:, [0, 3]].any(axis=0).all()
+    assert wrinkled[:, [0, 3]].any(axis=0).all()  # the stepped law and the user's
     np.testing.assert_allclose(about.response(part), true_stress(0), atol=1e-7)
     change = about.jacobian(part, model.definition.parameters.indices(names)) @ steps
     np.testing.assert_allclose(change, (true_stress(1) - true_stress(-1)) / 2, atol=1e-5 * np.abs(change).max())
 
 
+@slow
 def test_assess_uses_the_chosen_measure_and_the_laws_random_parameters(model):
     governing = diffmem.assess(model).governing
     true = diffmem.stress_measure(model, diffmem.solve(model), "true")

@@ -30,7 +30,7 @@ def stress(strain, prestress=(0.0, 0.0, 0.0), wrinkling=False):
 
 @pytest.mark.parametrize(
     ("warp", "fill", "matrix"),
-    [(2.4, 2.4, LOW), (1, 2, LOW), (2, 0, LOW), (2.6, 2.6, HIGH), (20, 10, HIGH), (10, 20, HIGH), (40, 40, TOP)],
+    [(2.4, 2.4, LOW), (1, 2, LOW), (2, 0, LOW), (2.6, 2.6, HIGH), (12, 6, HIGH), (6, 12, HIGH), (40, 40, TOP)],
 )
 def test_the_stiffness_is_appendix_cs_on_either_side_of_the_transition(warp, fill, matrix):
     prestress = np.array([warp, fill, 0.2])

@@ -8,6 +8,8 @@ import diffmem
 from diffmem.analysis.sensitivity import linearise
 from diffmem.solver.design_gradient import design_gradient
 from tests.forms.roofs import sail
+from tests.models import coarse_canopy
+from tests.slow import slow
 
 STEPS = {
     "membrane.A.prestress.warp": 0.3,
@@ -49,6 +51,38 @@ def test_the_gradient_by_each_design_value_passes_a_taylor_test(model, design, g
     np.testing.assert_allclose(-np.diff(np.log2(np.abs(remainders))), 2, atol=0.05)
 
 
+def test_jax_differentiates_the_form(model):
+    def offset(force):
+        return model.redesigned({"cable.south.force": force}).structure.offset
+
+    slope = jax.jvp(offset, (20.0,), (1.0,))[1]
+    np.testing.assert_allclose(slope, (offset(20.001) - offset(19.999)) / 0.002, atol=1e-8)
+
+
+@slow
+def test_the_form_composes_with_jit_vmap_and_grad(model):
+    def force(sag):
+        return model.redesigned({"cable.rest.sag": sag}).nominal[list(model.parameters).index("cable.rest.force")]
+
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(force)))(np.array([0.11, 0.45]))
+    assert float(values[0]) == pytest.approx(force(0.11))
+    assert float(slopes[0]) == pytest.approx((force(0.11001) - force(0.10999)) / 2e-5, rel=1e-6)
+    assert np.isnan([values[1], slopes[1]]).all()
+
+
+@slow
+def test_the_gradient_holds_on_an_elastic_frame():
+    model = diffmem.load(coarse_canopy())
+    about = linearise(model, "wind", model.nominal)
+    row, names = int(about.response("fabric").argmax()), ["membrane.A.prestress.warp", "form_finding.rise"]
+    found = design_gradient(model, "wind", about, row, names, by_nominal=about.gradient("fabric", row))
+    for name, slope in zip(names, found, strict=True):
+        designs = ({name: model.design_parameters[name] + step} for step in (1e-4, -1e-4))
+        above, below = (float(diffmem.solve(model, "wind", design=own).stress.ravel()[row]) for own in designs)
+        assert slope == pytest.approx((above - below) / 2e-4, rel=1e-4)
+
+
+@slow
 def test_jax_differentiates_solve_through_the_form(model, design, gradient):
     _, slope = jax.jvp(lambda values: stress(model, values), (design,), (STEPS,))
     assert slope == pytest.approx(sum(gradient[name] * step for name, step in STEPS.items()), rel=1e-7)
