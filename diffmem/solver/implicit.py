@@ -17,14 +17,14 @@ from diffmem.solver.structure import Structure
 
 def equilibrium(structure: Structure, values: Any, start: Any, tolerance: Any, admissible: Any = True) -> Outcome:
     """Differentiable by `values` and by the structure's shape. Without convergence, x and its derivatives are NaN."""
-    return _equilibrium(structure, values, start, tolerance, admissible)
+    arguments = structure, values, start, tolerance, admissible
+    return _equilibrium(*arguments) if _under_transform(arguments) else _settle(Flow(staged=False), *arguments)
 
 
 @jax.custom_jvp
 def _equilibrium(structure: Structure, values: Any, start: Any, tolerance: Any, admissible: Any) -> Outcome:
     arguments = structure, values, start, tolerance, admissible
-    # Inside jit even a kernel of concrete values gives a tracer.
-    return _staged(*arguments) if is_traced((arguments, _probe())) else _settle(Flow(staged=False), *arguments)
+    return _staged(*arguments) if _under_transform(arguments) else _settle(Flow(staged=False), *arguments)
 
 
 def _settle(flow: Flow, structure: Structure, values: Any, start: Any, tolerance: Any, admissible: Any) -> Outcome:
@@ -39,6 +39,11 @@ def _settle(flow: Flow, structure: Structure, values: Any, start: Any, tolerance
 
 # Jitted here, like `_movement`, so that a transform without jit around it is traced and compiled only once.
 _staged = jax.jit(partial(_settle, Flow(staged=True)))
+
+
+def _under_transform(arguments: Any) -> bool:
+    # Inside jit even a kernel of concrete values gives a tracer.
+    return is_traced((arguments, _probe()))
 
 
 @jax.jit

@@ -15,7 +15,7 @@ from scipy import sparse
 from diffmem.errors import NoEquilibrium
 from diffmem.mesh.mesh import Floats, Indices
 from diffmem.solver.linear import Factor
-from diffmem.solver.part import Part, force_slopes, response_slopes
+from diffmem.solver.part import Part, force_slopes, response_slopes, tangent
 from diffmem.solver.structure import Structure
 
 
@@ -25,6 +25,11 @@ class _Columns(NamedTuple):
     place: Indices  # (inputs, elements)
     scale: Floats
     width: int
+
+    def scaled(self, slopes: Any) -> Floats:
+        """From slopes (inputs, outputs, elements). Those with no place may be anything, even NaN."""
+        scale = self.scale[:, None]
+        return np.multiply(np.asarray(slopes), scale, out=np.zeros(slopes.shape), where=scale != 0)
 
 
 class Linearisation:
@@ -50,8 +55,8 @@ class Linearisation:
         """dx/dp, (unknowns, len(wrt))."""
         loads = self._imbalance.take(wrt, axis=1)
         active = loads.any(axis=0)
-        found = -self._solve(loads.compress(active, axis=1).T).T
-        return np.hstack([np.zeros((len(loads), 1)), found]).take(np.cumsum(active) * active, axis=1)
+        loads[:, active] = -self._solve(loads.compress(active, axis=1).T).T
+        return loads
 
     def jacobian(self, part: str, wrt: Indices) -> Floats:
         """The derivatives of `response(part)`, (elements, components, len(wrt))."""
@@ -63,7 +68,7 @@ class Linearisation:
     def gradient(self, part: str, row: int) -> Floats:
         """The derivative of one entry of the flattened `response(part)` by every parameter."""
         by_unknowns, by_values = self.response_matrices(part)
-        return by_values[[row]].toarray()[0] + self.pull_back(by_unknowns[[row]].toarray()[0])
+        return by_values[row : row + 1].toarray()[0] + self.pull_back(by_unknowns[row : row + 1].toarray()[0])
 
     def pull_back(self, weights: Floats) -> Floats:
         """The derivative of `weights @ x` by every parameter."""
@@ -74,19 +79,27 @@ class Linearisation:
         if name not in self._responses:
             part = self.structure.parts[name]
             by_u, by_values = response_slopes(part, *self._arguments())
-            self._responses[name] = _rows(by_u, *self._unknowns_of(part)), _rows(by_values, *self._parameters_of(part))
+            direct = _rows(by_values, self._parameters_of(part))
+            if moved := self._movements_of(part):
+                direct += _rows(by_u, moved)
+            self._responses[name] = _rows(by_u, self._unknowns_of(part)), direct
         return self._responses[name]
 
     @cached_property
     def _imbalance(self) -> Floats:
         """∂r/∂p, (unknowns, parameters)."""
-        parts, count = self.structure.parts.values(), len(self.values)
-        total = np.zeros(max(len(self.x), 1) * count)
-        for part, slopes in zip(parts, [force_slopes(part, *self._arguments()) for part in parts], strict=True):
-            (rows, free, _), (columns, factors, _) = self._unknowns_of(part), self._parameters_of(part)
-            places = rows.astype(np.intp) * count + columns[:, None]
-            np.add.at(total, places.ravel(), (np.asarray(slopes) * free * factors[:, None]).ravel())
-        return total.reshape(-1, count)[: len(self.x)]
+        structure, count = self.structure, len(self.values)
+        total = np.zeros((len(self.x) + 1) * count)  # the last row takes the forces on the supports
+        for name, part in structure.parts.items():
+            rows = self._unknowns_of(part)
+            shares = [(force_slopes(part, *self._arguments()), self._parameters_of(part))]
+            if part.element.has_tangent and (moved := self._movements_of(part)):
+                entries = tangent(part, self._system.properties[name], self.u, structure.offset, np.zeros(()))
+                shares.append((np.reshape(entries, (len(rows.place), *rows.place.shape)).swapaxes(0, 1), moved))
+            starts = np.where(rows.scale, rows.place, len(self.x)).astype(np.intp) * count
+            for slopes, columns in shares:
+                np.add.at(total, (starts + columns.place[:, None]).ravel(), columns.scaled(slopes).ravel())
+        return total.reshape(-1, count)[:-1]
 
     @cached_property
     def _factor(self) -> Factor:
@@ -102,20 +115,31 @@ class Linearisation:
         return self._factored, self.u, self.structure.points, self.structure.offset
 
     def _unknowns_of(self, part: Part) -> _Columns:
-        blocks = np.asarray(part.blocks)
-        own = self._unknown.reshape(-1, 3).take(blocks, axis=0).swapaxes(1, 2).reshape(-1, blocks.shape[1])
+        own = _local(self._unknown, part)
         return _Columns(np.maximum(own, 0), own >= 0, len(self.x))
+
+    def _movements_of(self, part: Part) -> _Columns | None:
+        """The parameters that move the part's supports, if any do."""
+        if (imposed := self.structure.imposed) is None:
+            return None
+        slots = _local(imposed.slots, part)
+        return _Columns(slots, _local(imposed.scales, part) * self._factors[slots], len(self.values))
 
     def _parameters_of(self, part: Part) -> _Columns:
         slots, count = np.asarray(part.slots), len(self.values)
         return _Columns(np.minimum(slots, count - 1), np.append(self._factors, [0, 0]).take(slots), count)
 
 
-def _rows(slopes: Array, columns: Indices, scale: Floats, width: int) -> sparse.csr_array:
-    """From slopes (inputs, components, elements)."""
-    entries = (np.asarray(slopes) * scale[:, None]).T
+def _local(field: Any, part: Part) -> Any:
+    """A field of blocks at the displacements of each element, (element's displacements, elements)."""
+    blocks = np.asarray(part.blocks)
+    return np.reshape(field, (-1, 3)).take(blocks, axis=0).swapaxes(1, 2).reshape(-1, blocks.shape[1])
+
+
+def _rows(slopes: Array, columns: _Columns) -> sparse.csr_array:
+    entries = columns.scaled(slopes).T
     count = entries.shape[0] * entries.shape[1]
-    if not width:
+    if not columns.width:
         return sparse.csr_array((count, 0))
-    indices, starts = np.broadcast_to(columns.T[:, None], entries.shape), np.arange(count + 1, dtype=np.int32)
-    return sparse.csr_array((entries.ravel(), indices.ravel(), starts * len(columns)), (count, width))
+    indices, starts = np.broadcast_to(columns.place.T[:, None], entries.shape), np.arange(count + 1, dtype=np.int32)
+    return sparse.csr_array((entries.ravel(), indices.ravel(), starts * len(columns.place)), (count, columns.width))

@@ -100,7 +100,8 @@ class Prepared:
     def _fixed_loads(self) -> dict[str, tuple[Array, Array]]:
         """The forces of a part with no tangent are the same for every displacement."""
         parts, u = self.structure.parts, self.expand(np.zeros(len(self.structure.free)))
-        return {name: self._share(name, u) for name in self.properties if not parts[name].element.has_tangent}
+        fixed = [name for name in self.properties if not parts[name].element.has_tangent]
+        return jax.tree.map(np.asarray, {name: self._share(name, u) for name in fixed})
 
 
 def assemble(definition: Definition, parts: Mapping[str, Part], backend: str | None = None) -> Structure:

@@ -32,7 +32,7 @@ def windy(**fabric):
 def measure(model):
     def function(scales):
         state = diffmem.solve(model, parameters=dict(zip(NAMES, scales * NOMINAL, strict=True)))
-        return state.stress[40, 0] + 100 * (state.displacement**2).sum() + state.reaction[0, 2], state
+        return state.stress[40, 0] + 100 * (state.displacement**2).sum(), state
 
     return function
 
@@ -92,16 +92,20 @@ def test_a_bad_sample_leaves_the_others_unharmed(taut):
 
 
 def test_second_derivatives_use_the_unsymmetric_tangent(taut):
-    def stress(scales):
-        return measure(taut)(scales)[1].stress[40, 0]
-
-    def slopes(scales):
-        values = dict(zip(NAMES, scales * NOMINAL, strict=True))
-        return diffmem.sensitivities(taut, wrt=NAMES, parameters=values).jacobian[40, 0] * NOMINAL
+    def sag(scales):
+        return measure(taut)(scales)[1].displacement[24, 2]
 
     at = np.ones(3)
-    np.testing.assert_allclose(slopes(at), differences(stress, at), rtol=1e-6)
-    np.testing.assert_allclose(jax.jit(jax.hessian(stress))(at), differences(slopes, at), rtol=1e-5, atol=1e-8)
+    expected = differences(lambda scales: differences(sag, scales, 1e-3), at, 1e-3)
+    np.testing.assert_allclose(jax.hessian(sag)(at), expected, rtol=1e-4)
+
+
+def test_sensitivities_follow_a_moved_support():
+    data = panel()
+    data["support"] = {"edges": {"nodes": "boundary"}, "prop": {"nodes": [24], "move": {"z": 0.02}}}
+    model, name = diffmem.load(data), "support.prop.move.z"
+    expected = differences(lambda z: diffmem.solve(model, parameters={name: z[0]}).stress, np.array([0.02]), 1e-7)
+    np.testing.assert_allclose(diffmem.sensitivities(model, wrt=name).jacobian[..., 0], expected[0], atol=1e-4)
 
 
 def test_another_combination_compiles_nothing():

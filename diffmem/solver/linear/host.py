@@ -1,6 +1,7 @@
 """The back end for the CPU: LAPACK, called directly or, under a JAX transform, through callbacks."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -149,6 +150,11 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def one_thread() -> AbstractContextManager[Any]:
+@contextmanager
+def one_thread() -> Iterator[None]:
     """The blocks are too small to share, and idle BLAS threads spin against XLA's."""
-    return _blas().limit(limits=1)
+    if all(library.num_threads == 1 for library in _blas().lib_controllers):
+        yield
+    else:
+        with _blas().limit(limits=1):
+            yield
