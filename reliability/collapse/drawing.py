@@ -45,7 +45,8 @@ def _draw(axes: Axes, frame: Frame, mechanism: Mechanism) -> None:
         middle = (moved[member.start] + moved[member.end]) / 2
         spots.append(moved[node] + 0.2 * (middle - moved[node]))  # set in, to show which member yields
     areas = 8 + 45 * np.array(list(mechanism.hinges.values()))
-    axes.scatter(*np.array(spots).T, s=areas, facecolors="white", edgecolors="tab:red", linewidths=1.5, zorder=3)
+    x, y = np.array(spots).T
+    axes.scatter(x, y, s=areas, facecolors="white", edgecolors="tab:red", linewidths=1.5, zorder=3)
     axes.margins(0.08)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()

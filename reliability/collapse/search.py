@@ -132,6 +132,6 @@ def find_mechanisms(
             "No mechanism with a random margin lets the loads do work. If the members carry them by axial force "
             "alone, give the members an axial_ratio."
         )
-    limit = max(search.limit, search.betas.min())
-    likely = [mechanism for mechanism in search.found if mechanism.beta <= limit]
-    return sorted(likely, key=lambda mechanism: mechanism.beta), idle >= _PATIENCE
+    first, *others = sorted(search.found, key=lambda mechanism: mechanism.beta)
+    limit = search.limit
+    return [first, *(mechanism for mechanism in others if mechanism.beta <= limit)], idle >= _PATIENCE

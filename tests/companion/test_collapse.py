@@ -102,6 +102,12 @@ def test_frame_that_falls_at_the_mean():
     assert result.optimised_pnet is None and "mean values" in result.warnings[0]
 
 
+def test_frame_too_safe_for_a_probability_still_has_an_index():
+    problem = portal(**{name: Normal(mean=mean, std=std / 50) for name, (mean, std) in MOMENTS.items()})
+    result = collapse_reliability(problem, samples=100)
+    assert result.pf == 0 and result.beta == pytest.approx(50 * 1.6436429)
+
+
 def test_sampling_sees_what_the_mechanisms_miss():
     sway = [mechanism for mechanism in find_mechanisms(portal())[0] if "V" not in mechanism.margin][:1]
     sampled = sample_collapse(portal(), sway, samples=3000)
