@@ -1,6 +1,6 @@
 """diffmem beside Kratos Multiphysics, on the same meshes and to the same tolerance. Needs the `peers` extra.
 
-The exit status is 1 if an answer disagrees. A ratio below its target is only reported, since load on the machine moves it.
+The exit status is 1 if an answer disagrees. A ratio below its target is only reported: a busy machine moves it.
 """
 
 import math

@@ -24,7 +24,7 @@ def hessian(energy: Callable[[Variables, Any], Array], at: Variables, properties
     line[first, second] = line[second, first] = np.arange(len(first))
     at = stored(at)
 
-    def along(direction: Array) -> Array:
+    def along(direction: Any) -> Array:
         return jax.vmap(lambda z, own: _curvature(lambda y: energy(y, own), z, tuple(direction)), -1)(at, properties)
 
     curvature = stored(jax.vmap(along)(np.maximum(axes[first], axes[second])))

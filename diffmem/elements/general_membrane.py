@@ -16,7 +16,6 @@ from diffmem.elements.membrane import (
     Slopes,
     Triangle,
     green_strain,
-    slopes_of,
 )
 from diffmem.elements.stepped_fabric import SteppedFabric, stepped_energy, stepped_fabric
 from diffmem.elements.user_fabric import UserEnergy, UserFabric, user_energy
@@ -102,12 +101,6 @@ class GeneralMembrane(Membrane):
         )
         squares = dot(by_warp, by_warp) / 2, dot(by_fill, by_fill) / 2, dot(by_warp, by_fill)
         return tuple(full - square for full, square in zip(strain, squares, strict=True))
-
-    def energy_of_slopes(self, slopes: Slopes, properties: Any) -> Array:
-        return properties.triangle.area * self.density(self.strain(slopes, properties), properties)
-
-    def response(self, u: Array, properties: Any) -> Array:
-        return jnp.stack(self.stress(self.strain(slopes_of(u, properties.triangle), properties), properties))
 
 
 def _matrix(given: Array, form: Array) -> Array:

@@ -104,7 +104,7 @@ def _slopes(function: Callable[[Array], Array], at: Array) -> Array:
     inputs, count = int(np.prod(at.shape[:-1])), at.shape[-1]
     directions = np.eye(inputs).reshape(inputs, *at.shape[:-1], 1)
 
-    def along(direction: Array) -> Array:
+    def along(direction: Any) -> Array:
         return jax.jvp(function, (at,), (jnp.broadcast_to(direction, at.shape),))[1].reshape(-1, count)
 
     return jax.vmap(along)(directions)

@@ -45,7 +45,7 @@ class Dissection:
 def dissect(pattern: Pattern, leaf_nodes: int) -> Dissection:
     """The smallest fronts get at most `leaf_nodes` nodes."""
     graph, weight = pattern.node_graph(), np.bincount(pattern.node, minlength=len(pattern.points))
-    depth = max(0, int(np.ceil(np.log2(max(np.count_nonzero(weight), 1) / leaf_nodes))))
+    depth = max(0, int(np.ceil(np.log2(max(int(np.count_nonzero(weight)), 1) / leaf_nodes))))
     heights = np.round(_NORMALS @ pattern.points.T / np.ptp(pattern.points, axis=0).max(), 9)
     front = _fronts_of_nodes(np.array(sparse.triu(graph, 1).nonzero()), heights, weight, depth)
     order = np.lexsort((pattern.node, _along_cut(front, heights)[pattern.node], -front[pattern.node]))

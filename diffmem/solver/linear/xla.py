@@ -152,6 +152,6 @@ def _level(
         for side, boundary in enumerate(tree.boundary[2 * own : 2 * own + 2]):
             inherited[side, own - first, padded(np.searchsorted(held, boundary), own)] = np.arange(len(boundary))
     targets = ((front - first) * size + padded(row, front)) * size + padded(column, front)
-    tables = members[:, :count], members[:, count:], sources, targets, inherited
+    tables = members[:, :count], members[:, count:], sources, targets, inherited, np.array(len(tree.order))
     small = np.int32 if first * size**2 < 2**31 else np.int64
-    return _Level(*(table.astype(small) for table in tables), np.int32(len(tree.order)))  # type: ignore[arg-type]
+    return _Level(*(table.astype(small) for table in tables))  # type: ignore[arg-type]
