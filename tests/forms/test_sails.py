@@ -47,6 +47,14 @@ def test_a_flat_start_with_lifted_supports_gives_the_form_of_a_curved_start():
     assert lifted.parameters["cable.rest.force"] == pytest.approx(curved.parameters["cable.rest.force"], rel=1e-3)
 
 
+def test_site_coordinates_give_the_same_form():
+    near, data, site = diffmem.load(sail()), sail(), np.array([4e5, 5e6, 100])
+    mesh = near.definition.mesh
+    groups = {"node_groups": mesh.node_groups, "line_groups": mesh.line_groups}
+    data["mesh"] = {"nodes": mesh.nodes + site, "triangles": mesh.triangles} | groups
+    np.testing.assert_allclose(diffmem.load(data).mesh.nodes - site, near.mesh.nodes, atol=1e-7)
+
+
 def test_regions_with_different_prestress_meet_at_the_kink_that_balances_them():
     data = sail()
     data["mesh"]["shape"] = "flat"

@@ -48,8 +48,7 @@ class Problem:
     def imbalance(self, design: Design, shape: Shape) -> Shape:
         """Zero at the form."""
         system = self.system(design, shape.forces, Flow(staged=True))
-        positions = design.points + system.expand(shape.x)[: len(design.points)]
-        return Shape(system.residual(shape.x)[0], sags(positions[self.spans.nodes]) - design.sags)
+        return Shape(system.residual(shape.x)[0], sags(positions_of(system, shape)[self.spans.nodes]) - design.sags)
 
     def borders(self, positions: Any, xp: Any) -> tuple[Any, Any]:
         """The derivatives of the balance by the spans' forces, and of the sags by the unknowns; (spans, unknowns)."""
@@ -59,6 +58,12 @@ class Problem:
         )
         by_forces, of_sags = (xp.asarray(rows)[:, self.structure.free] for rows in found)
         return by_forces, of_sags
+
+
+def positions_of(system: Prepared, shape: Shape) -> Any:
+    """Of the nodes, from the first: site coordinates would leave too few digits for a sag."""
+    points = system.flow.xp.asarray(system.structure.points)
+    return points - points[0] + system.expand(shape.x)[: len(points)]
 
 
 @jax.jit

@@ -12,9 +12,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.flatten_util import ravel_pytree
 
 from diffmem.solver.flow import flow_for
-from diffmem.solver.form_finding.problem import Design, Problem, Shape
+from diffmem.solver.form_finding.problem import Design, Problem, Shape, positions_of
 from diffmem.solver.form_finding.spans import sags
 from diffmem.solver.parts import FABRIC
 
@@ -49,7 +50,7 @@ def settle(problem: Problem, design: Design, start: Shape, drag: float, hold_for
     def step(state: _Iterate) -> _Iterate:
         shape = state.found.shape
         system = problem.system(design, shape.forces, flow)
-        positions = design.points + system.expand(shape.x)[: len(design.points)]
+        positions = positions_of(system, shape)
         residual, gross = system.residual(shape.x)
         factor = structure.linear.factor(system.tangent(shape.x, state.drag * problem.tension))
         solve = partial(structure.linear.solve, factor)
@@ -119,7 +120,7 @@ def linear_solution(problem: Problem, design: Design, shape: Shape) -> Callable[
     flow = flow_for((problem, design, shape, jnp.zeros(()) + 0))
     system, linear = problem.system(design, shape.forces, flow), problem.structure.linear
     factor = linear.factor(system.tangent(shape.x))
-    positions = design.points + system.expand(shape.x)[: len(design.points)]
+    positions = positions_of(system, shape)
     borders = problem.borders(positions, flow.xp) if len(shape.forces) else None
 
     def solution(rhs: Shape, transpose: bool) -> Shape:
@@ -145,13 +146,22 @@ def _differentiable_form_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]
     (problem, design, _), shape = primals, differentiable_form(*primals)
     _, imbalance = jax.jvp(lambda moved: _imbalance(problem, moved, shape), (design,), (tangents[1],))
     solution = linear_solution(*lax.stop_gradient((problem, design, shape)))
+    # As one vector, since a linear solve cannot be transposed if a part of its right-hand side is constant.
+    rhs, as_shape = ravel_pytree(imbalance)
+
+    def flat(function: Callable[[Shape], Shape], vector: Any) -> Any:
+        return ravel_pytree(function(as_shape(vector)))[0]
+
+    def slope(direction: Shape) -> Shape:
+        return jax.jvp(lambda moved: _imbalance(problem, design, moved), (shape,), (direction,))[1]
+
     change = lax.custom_linear_solve(
-        lambda direction: jax.jvp(lambda moved: _imbalance(problem, design, moved), (shape,), (direction,))[1],
-        jax.tree.map(jnp.negative, imbalance),
-        solve=lambda _, rhs: solution(rhs, False),
-        transpose_solve=lambda _, rhs: solution(rhs, True),
+        partial(flat, slope),
+        -rhs,
+        solve=lambda _, vector: flat(lambda own: solution(own, False), vector),
+        transpose_solve=lambda _, vector: flat(lambda own: solution(own, True), vector),
     )
-    return shape, change
+    return shape, as_shape(change)
 
 
 _imbalance = jax.jit(Problem.imbalance)
