@@ -103,5 +103,5 @@ def _elastic(law: UserEnergy, strain: Array, fabric: UserFabric, wrinkling: Arra
 @_elastic.defjvp
 def _elastic_jvp(law: UserEnergy, primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
     elastic = _elastic(law, *primals)
-    _, change = jax.jvp(lambda *moved: _misfit(law, elastic, *moved, primals[2]), primals[:2], tangents[:2])
+    _, change = jax.jvp(lambda e, own: _misfit(law, elastic, e, own, primals[2]), primals[:2], tangents[:2])
     return elastic, -dot(_inverse_slope(law, elastic, *primals)[0].T, change)

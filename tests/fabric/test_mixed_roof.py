@@ -98,6 +98,7 @@ def test_a_users_quadratic_energy_wrinkles_as_the_linear_law_does(model, stretch
 
 @slow
 def test_the_checked_stress_has_exact_derivatives_by_every_laws_parameters(model):
+    model = model.with_parameters({"membrane.A.prestress.fill": -1.0})
     names = [name for name in model.parameters if any(key in name for key in ("stiff", "step", "const", "snow"))]
     steps = np.random.default_rng(0).uniform(-1e-6, 1e-6, len(names)) * [model.parameters[name] for name in names]
 

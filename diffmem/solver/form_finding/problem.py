@@ -126,6 +126,6 @@ def _forming(definition: Definition, part: Part, table: FormFindingTable, loaded
         *(directions.T, centres.T, radial),
         (np.square(sides).sum(axis=0) - 2 * sides**2) / (4 * areas),
         *(areas, np.full(count, table.mesh_stiffness), np.full(count, sides.mean())),
+        node_guides(definition, loaded),
     ]
-    guides = node_guides(definition, loaded)
-    return replace(part, element=FormingMembrane(), slots=slots.T, constants=FormingConstants(*constants, guides))  # type: ignore[arg-type, misc]
+    return replace(part, element=FormingMembrane(), slots=slots.T, constants=FormingConstants(*constants))  # type: ignore[arg-type]

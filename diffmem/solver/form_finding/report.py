@@ -33,7 +33,8 @@ def assess_form(definition: Definition, structure: Structure, values: Floats) ->
     if outcome.status != Status.CONVERGED.value:
         raise NoEquilibrium("form_finding: the found form is not stable. Stiffen the frame, or lower the prestress.")
     system, mesh = structure.prepared(values), definition.mesh  # type: ignore[arg-type]
-    u, deviation, ranges, forces = system.expand(outcome.x), np.zeros(max(len(mesh.triangles), 1)), {}, {}
+    u, deviation, ranges = system.expand(outcome.x), np.zeros(max(len(mesh.triangles), 1)), {}
+    forces: dict[str, tuple[float, float]] = {}
     stress = np.asarray(system.response(FABRIC, u)) if definition.regions else np.zeros((0, 3))
     for region in definition.regions:
         own, keys = stress[region.elements], ("warp", "fill", "shear")
