@@ -3,7 +3,19 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from reliability import DISTRIBUTIONS, Gumbel, InvalidProblem, Joint, Lognormal, Normal, Weibull
+from reliability import (
+    DISTRIBUTIONS,
+    Exponential,
+    Frechet,
+    Gamma,
+    Gumbel,
+    InvalidProblem,
+    Joint,
+    Lognormal,
+    Normal,
+    Uniform,
+    Weibull,
+)
 
 U = np.array([-37, -30, -9, -3, -0.5, 0, 0.5, 3, 9, 30, 37.0])
 
@@ -17,6 +29,17 @@ def in_scipy(family, mean, std):
     if family == "gumbel":
         scale = std / stats.gumbel_r.std()
         return stats.gumbel_r(mean - scale * stats.gumbel_r.mean(), scale)
+    if family == "uniform":
+        return stats.uniform(mean - np.sqrt(3) * std, np.sqrt(12) * std)
+    if family == "exponential":
+        return stats.expon(mean - std, std)
+    if family == "gamma":
+        return stats.gamma(cov**-2, scale=mean * cov**2)
+    if family == "frechet":
+        shape = optimize.brentq(
+            lambda k: special.gamma(1 - 2 / k) / special.gamma(1 - 1 / k) ** 2 - 1 - cov**2, 2 + 1e-9, 1e4, xtol=1e-14
+        )
+        return stats.invweibull(shape, scale=mean / special.gamma(1 - 1 / shape))
     shape = optimize.brentq(
         lambda k: special.gamma(1 + 2 / k) / special.gamma(1 + 1 / k) ** 2 - 1 - cov**2, 0.05, 1e4, xtol=1e-14
     )
@@ -35,9 +58,10 @@ def test_agrees_with_scipy_far_into_both_tails(family):
         variable, reference = DISTRIBUTIONS[family](mean=mean, cov=cov), in_scipy(family, mean, cov * mean)
         x = quantile(reference, U)
         np.testing.assert_allclose(variable.from_standard(U), x, rtol=1e-9)
-        np.testing.assert_allclose(variable.to_standard(x), U, atol=1e-9)
-        np.testing.assert_allclose(variable.cdf(x), stats.norm.cdf(U), rtol=1e-7)
-        np.testing.assert_allclose(variable.sf(x), stats.norm.sf(U), rtol=1e-7)
+        told = np.abs(x[:, None] - reference.support()).min(axis=1) > 1e-5 * np.abs(x)  # else x rounds to its bound
+        np.testing.assert_allclose(np.asarray(variable.to_standard(x))[told], U[told], atol=1e-9)
+        np.testing.assert_allclose(np.asarray(variable.cdf(x))[told], stats.norm.cdf(U[told]), rtol=1e-7)
+        np.testing.assert_allclose(np.asarray(variable.sf(x))[told], stats.norm.sf(U[told]), rtol=1e-7)
 
 
 @pytest.mark.parametrize("family", DISTRIBUTIONS)
@@ -49,7 +73,8 @@ def test_derivatives_agree_with_the_density_and_with_differences(family):
         return quantile(in_scipy(family, mean, std), U)
 
     by_mean, by_std, by_u = jax.jit(jax.vmap(jax.grad(value, (0, 1, 2)), (None, None, 0)))(5.0, 1.5, U)
-    density = in_scipy(family, 5, 1.5).logpdf(expected(5, 1.5))
+    inward = 1e-14 * (5 - expected(5, 1.5)) * (family in ("uniform", "exponential"))  # off the very bound
+    density = in_scipy(family, 5, 1.5).logpdf(expected(5, 1.5) + inward)
     np.testing.assert_allclose(by_u, np.exp(stats.norm.logpdf(U) - density), rtol=1e-9)
     h = 1e-6
     np.testing.assert_allclose(by_mean, (expected(5 + h, 1.5) - expected(5 - h, 1.5)) / (2 * h), rtol=1e-6)
@@ -151,3 +176,79 @@ def test_joint_refuses_bad_input():
         Joint({"R": Normal(mean=[1, 2], std=1)})
     with pytest.raises(InvalidProblem, match="each of the 1 variables"):
         Joint({"R": Normal(mean=1, std=1)}).from_standard(np.zeros(2))
+
+
+@pytest.mark.parametrize(
+    ("variable", "reference"),
+    [
+        (lambda: Normal(location=-2, scale=3), stats.norm(-2, 3)),
+        (lambda: Lognormal(log_mean=-1, log_std=0.4), stats.lognorm(0.4, scale=np.exp(-1))),
+        (lambda: Gumbel(location=5, scale=2), stats.gumbel_r(5, 2)),
+        (lambda: Weibull(scale=4, shape=0.7), stats.weibull_min(0.7, scale=4)),
+        (lambda: Frechet(scale=4, shape=2.01), stats.invweibull(2.01, scale=4)),
+        (lambda: Uniform(lower=-1, upper=7), stats.uniform(-1, 8)),
+        (lambda: Exponential(rate=4), stats.expon(0, 0.25)),
+        (lambda: Gamma(shape=0.3, scale=2), stats.gamma(0.3, scale=2)),
+    ],
+)
+def test_native_parameters(variable, reference):
+    u = np.linspace(-10, 10, 11)
+    np.testing.assert_allclose(variable().from_standard(u), quantile(reference, u), rtol=1e-9)
+    assert (variable().mean, variable().std) == pytest.approx((reference.mean(), reference.std()))
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: Gumbel(mean=1, scale=2), "location and scale"),
+        (lambda: Weibull(scale=2), "scale and shape"),
+        (lambda: Gamma(scale=2, shape=-1), "greater than 0"),
+        (lambda: Frechet(scale=1, shape=2), "no finite std"),
+        (lambda: Uniform(lower=1, upper=1), "less than"),
+        (lambda: Normal(mean=0, std=1).truncated(2, 1), "no probability"),
+        (lambda: Normal(mean=0, std=1).truncated(lower=50), "no probability"),
+        (lambda: Normal(mean=0, std=1).maximum(0), "years"),
+        (lambda: Gumbel.from_return_value(1, period=1, cov=0.2), "more than 1 year"),
+    ],
+)
+def test_impossible_parameters_are_refused(make, message):
+    with pytest.raises(InvalidProblem, match=message):
+        make()
+
+
+@pytest.mark.parametrize("family", DISTRIBUTIONS.values())
+def test_no_family_takes_a_negative_spread(family):
+    for spread in ({"std": -1}, {"cov": -0.1}):
+        with pytest.raises(ValueError, match="greater than 0"):
+            family(mean=3, **spread)
+
+
+@pytest.mark.parametrize(("lower", "upper"), [(0, 4), (-np.inf, 0.5), (21, np.inf)])
+def test_truncation(lower, upper):
+    variable = Normal(mean=1, std=2).truncated(lower, upper)
+    reference, u = stats.truncnorm((lower - 1) / 2, (upper - 1) / 2, 1, 2), np.linspace(-4, 4, 11)
+    np.testing.assert_allclose(variable.from_standard(u), quantile(reference, u), rtol=1e-9)
+    np.testing.assert_allclose(variable.to_standard(quantile(reference, u)), u, atol=1e-8)
+    assert (variable.mean, variable.std) == pytest.approx((reference.mean(), reference.std()))
+    far = np.asarray(variable.from_standard(U))
+    assert np.isfinite(far).all() and lower <= far.min() and far.max() <= upper
+
+
+def test_a_bound_outside_the_support_changes_nothing():
+    def value(mean, cut):
+        variable = Lognormal(mean=mean, cov=0.3)
+        return (variable.truncated(lower=0) if cut else variable).from_standard(2.0)
+
+    both = jax.jit(jax.value_and_grad(value), static_argnums=1)
+    np.testing.assert_allclose(both(3.0, True), both(3.0, False))
+
+
+@pytest.mark.parametrize("family", ["gumbel", "lognormal"])
+def test_maximum_from_a_return_value(family):
+    yearly = DISTRIBUTIONS[family].from_return_value(0.9, period=50, cov=0.4)
+    reference = in_scipy(family, yearly.mean, yearly.std)
+    assert (reference.sf(0.9), reference.std() / reference.mean()) == pytest.approx((1 / 50, 0.4))
+    life, u = DISTRIBUTIONS[family].from_return_value(0.9, period=50, cov=0.4, years=30), np.linspace(-12, 12, 11)
+    x = life.from_standard(u)
+    np.testing.assert_allclose(30 * reference.logcdf(x), stats.norm.logcdf(u), rtol=1e-8)
+    np.testing.assert_allclose(life.to_standard(x), u, atol=1e-9)

@@ -1,10 +1,24 @@
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
 
-from reliability import Gumbel, InvalidProblem, Joint, Lognormal, NoDesignPoint, Normal, Status, Weibull, form, hlrf
+from reliability import (
+    Gumbel,
+    InvalidProblem,
+    Joint,
+    Lognormal,
+    NoDesignPoint,
+    Normal,
+    Status,
+    Weibull,
+    form,
+    hlrf,
+    inverse_form,
+)
 
 
 def note_2(snow):
@@ -33,7 +47,8 @@ def test_note_2_with_gumbel_snow():
 
 def test_lognormal_margins_under_jit_and_vmap():
     def assess(mean, cov):
-        return form(lambda x: x["R"] - x["S"], {"R": Lognormal(mean=mean, cov=cov), "S": Lognormal(mean=1, cov=0.3)})
+        variables = {"R": Lognormal(mean=mean, cov=cov), "S": Lognormal(mean=1, cov=0.3)}
+        return form(lambda x: x["R"] - x["S"], variables, starts=1)
 
     rng = np.random.default_rng(0)
     # Between 30 and 37 a local search can miss the thin sliver of the failure domain that lies within reach.
@@ -62,8 +77,41 @@ def test_bad_problems_are_refused():
     variables = {"X": Normal(mean=1, std=1)}
     with pytest.raises(InvalidProblem, match="one number"):
         form(lambda x: x["X"] * np.ones(2), variables)
-    with pytest.raises(InvalidProblem, match="independent"):
-        form(lambda x: x["X"], variables, correlation=np.eye(1))
+    with pytest.raises(InvalidProblem, match="1 by 1"):
+        form(lambda x: x["X"], variables, correlation=np.eye(2))
+    with pytest.raises(InvalidProblem, match="'Y'"):
+        form(lambda x: x["Y"], variables)
+    with pytest.raises(InvalidProblem, match="comparison"):
+        form(lambda x: x["X"] > 0, variables)
+    with pytest.raises(InvalidProblem, match="starts"):
+        form(lambda x: x["X"], variables, starts=0)
+
+
+@pytest.mark.parametrize("function", [math.exp, np.exp, lambda x: min(x, 2), lambda x: x if x > 0 else -x])
+def test_an_untraceable_limit_state_is_explained(function):
+    with pytest.raises(InvalidProblem, match="cannot trace"):
+        form(lambda x: 3 - function(x["X"]), {"X": Normal(mean=1, std=1)})
+
+
+def test_a_while_loop_in_the_limit_state():
+    def halved(x):
+        return jax.lax.while_loop(lambda state: state[0] < 1, lambda state: (1, state[1] / 2), (0, x))[1]
+
+    assert form(lambda x: 2 - halved(x["X"]), {"X": Normal(mean=1, std=1)}).beta == pytest.approx(3)
+
+
+def test_inverse_form_by_a_constant_and_by_a_mean():
+    load = Normal(mean=2, std=0.5)
+    found = inverse_form(lambda x, capacity: capacity - x["S"], {"S": load}, beta=3.8, guess=100)
+    assert (found.parameter, found.form.beta) == pytest.approx((3.9, 3.8))
+
+    def variables(mean):
+        return {"R": Lognormal(mean=mean, cov=0.1), "S": Lognormal(mean=1, cov=0.1)}
+
+    found = inverse_form(lambda x, _: x["R"] - x["S"], variables, beta=-4, guess=3)
+    assert found.parameter == pytest.approx(np.exp(-4 * np.sqrt(2 * np.log(1.01))))
+    with pytest.raises(NoDesignPoint, match="No value"):
+        inverse_form(lambda x, p: 3 + jnp.tanh(p) - x["S"], {"S": load}, beta=5, guess=1)
 
 
 def test_many_limit_states_of_45_variables_reach_their_optimality_conditions():
