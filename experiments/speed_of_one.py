@@ -13,7 +13,7 @@ from experiments.roofs import hypar, quartered_hypar
 
 _STEP = 1e-5  # of a parameter's value, or of 1 if that is more
 # Kratos takes the wrinkles' direction from the trial stress, which on orthotropic fabric is another law than ours.
-_BETWEEN_LAWS = 0.1
+_BETWEEN_LAWS = 1e-2
 
 
 def taut(bench: Bench) -> Iterator[Comparison]:

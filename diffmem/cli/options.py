@@ -46,6 +46,8 @@ def keep_compiled_programs() -> None:
     """Turn on JAX's persistent cache. DIFFMEM_CACHE moves it, or turns it off if empty."""
     import jax
 
+    from diffmem.solver.traces import keep_traces
+
     default = os.environ.get("JAX_COMPILATION_CACHE_DIR") or str(user_cache_path("diffmem"))
     if folder := os.environ.get("DIFFMEM_CACHE", default):
         try:
@@ -54,6 +56,8 @@ def keep_compiled_programs() -> None:
             return  # only speed is lost
         jax.config.update("jax_compilation_cache_dir", folder)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        if folder != os.environ.get("JAX_COMPILATION_CACHE_DIR"):  # a folder of JAX's own gets only its files
+            keep_traces(Path(folder, "traces"))
 
 
 def parameter_changes(settings: list[str] | None, parameters: "Parameters") -> dict[str, float]:

@@ -61,7 +61,7 @@ def newton(system: Prepared, x: Any, tolerance: Any) -> Attempt:
             direction = -xp.asarray(structure.linear.solve(factor, point.residual))
             relative = xp.max(abs(direction) / reach, initial=0.0)
             moved, length = line_search(flow, evaluate, point, direction, xp.minimum(1 / relative, 100.0))
-            eased = xp.where(length < 0.3, xp.maximum(4 * damping, 0.1), xp.where(length >= 1, damping / 4, damping))
+            eased = xp.where(length < 0.9, xp.maximum(4 * damping, 1.0), xp.where(length >= 1, damping / 4, damping))
             # Under vmap every sample would wait for the others' secant steps, so only Python takes them.
             if not flow.staged and length > 0:
                 solve = partial(structure.linear.solve, factor)

@@ -15,6 +15,7 @@ from jax import Array
 from diffmem.elements.element import Element, Properties
 from diffmem.elements.fusion import stored
 from diffmem.elements.vectors import dot
+from diffmem.solver.traces import kept
 
 
 @jax.tree_util.register_dataclass
@@ -54,6 +55,7 @@ def prepare(part: Part, values: Array, points: Array, offset: Array) -> Properti
     return part.element.prepare(part.own_values(values), part.reference(points, offset), part.constants)
 
 
+@kept
 @_differentiable
 def forces(part: Part, properties: Properties, u: Array, offset: Array, weights: Array) -> tuple[Array, Array]:
     """The forces summed on the blocks, and the sum of their weighted squares before they cancel."""
@@ -63,17 +65,20 @@ def forces(part: Part, properties: Properties, u: Array, offset: Array, weights:
     return total, jnp.vdot(squares, jnp.square(weights).at[part.blocks].get(mode="promise_in_bounds"))
 
 
+@kept
 @jax.jit
 def tangent(part: Part, properties: Properties, u: Array, offset: Array, shift: Array) -> Array:
     return part.element.tangent(part.displacements(u, offset), properties, shift).ravel()
 
 
+@kept
 @_differentiable
 def response(part: Part, properties: Properties, u: Array, offset: Array) -> Array:
     """(elements, components)."""
     return part.element.response(part.displacements(u, offset), properties).T
 
 
+@kept
 @jax.jit
 def force_slopes(part: Part, values: Array, u: Array, points: Array, offset: Array) -> Array:
     """(element's parameters, element's displacements, elements)."""
@@ -81,6 +86,7 @@ def force_slopes(part: Part, values: Array, u: Array, points: Array, offset: Arr
     return _slopes(lambda own: part.element.force(local, properties(own)), own)
 
 
+@kept
 @jax.jit
 def response_slopes(part: Part, values: Array, u: Array, points: Array, offset: Array) -> tuple[Array, Array]:
     """(element's displacements, components, elements) and (element's parameters, components, elements)."""

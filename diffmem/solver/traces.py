@@ -1,0 +1,81 @@
+"""Traced kernels kept on disk. JAX's own cache spares only the compiling, and tracing is most of what is left."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, wraps
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+from jax import export
+
+from diffmem.errors import ModelError
+from diffmem.files import replacing
+from diffmem.solver.flow import is_traced
+
+_FORMAT = b"diffmem trace, format 1\n"
+_folder: Path | None = None
+
+
+def keep_traces(folder: Path | None) -> None:
+    global _folder
+    _folder = folder
+
+
+def kept(kernel: Callable[..., Any]) -> Any:
+    """For a jitted kernel that takes a part first, and returns arrays or tuples of them."""
+
+    def recalled(*arguments: Any) -> Any:
+        leaves, tree = jax.tree.flatten(arguments)
+        shapes = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves]
+        path = Path(_folder or "", hashlib.sha256(repr((_code(), kernel.__name__, tree, shapes)).encode()).hexdigest())
+        if (program := _read(path)) is None:
+            program = bytes(export.export(jax.jit(lambda *flat: kernel(*tree.unflatten(flat))))(*shapes).serialize())
+            _write(path, program)
+        return export.deserialize(bytearray(program)).call(*leaves)
+
+    from_disk = jax.jit(recalled)
+
+    @wraps(kernel)
+    def call(part: Any, *arguments: Any) -> Any:
+        plain = _folder is None or not _is_ours(part.element) or is_traced((part, arguments))
+        return (kernel if plain else from_disk)(part, *arguments)
+
+    return call
+
+
+def _is_ours(element: Any) -> bool:
+    """Whether our source and the element's repr say all that it does. A user's function can change unseen."""
+    settings = vars(element).values()
+    return type(element).__module__.startswith("diffmem.") and all(
+        isinstance(x, int | str) or x == () for x in settings
+    )
+
+
+@cache
+def _code() -> tuple[str, ...]:
+    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    return hashlib.sha256(source).hexdigest(), jax.__version__, jaxlib.__version__, jax.default_backend()
+
+
+def _header(program: bytes) -> bytes:
+    return _FORMAT + hashlib.sha256(program).digest()
+
+
+def _read(path: Path) -> bytes | None:
+    """None if the file is missing or damaged."""
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    program = content[len(_header(b"")) :]
+    return program if content.startswith(_header(program)) else None
+
+
+def _write(path: Path, program: bytes) -> None:
+    with suppress(OSError, ModelError):  # only speed is lost
+        path.parent.mkdir(mode=0o700, exist_ok=True)
+        with replacing(path) as draft:
+            draft.write_bytes(_header(program) + program)
