@@ -146,4 +146,5 @@ class FormingCable(Axial):
     """Keeps its force whatever its length."""
 
     def energy(self, u: Array, properties: AxialProperties) -> Array:
-        return properties.initial_force * norm(properties.chord + u[1] - u[0])
+        hanging = properties.weight * properties.length * (u[0, 2] + u[1, 2]) / 2
+        return properties.initial_force * norm(properties.chord + u[1] - u[0]) + hanging

@@ -54,19 +54,23 @@ def _probe() -> Array:
 @_equilibrium.defjvp
 def _equilibrium_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Outcome, Outcome]:
     outcome = _equilibrium(*primals)
-    change = _movement(primals[0], primals[1], outcome.x, (tangents[1], tangents[0].points, tangents[0].offset))
+    moved = tangents[0]
+    change = _movement(primals[0], primals[1], outcome.x, (tangents[1], moved.points, moved.offset, moved.parts))
     whole = np.zeros((), jax.dtypes.float0)
     return outcome, Outcome(change, whole, whole, np.zeros(()))
 
 
 @jax.jit
-def _movement(structure: Structure, values: Array, x: Array, changes: tuple[Array, Array, Array]) -> Array:
-    """How the equilibrium `x` follows changes of the values, the points and the offset. NaN if `x` is."""
+def _movement(structure: Structure, values: Array, x: Array, changes: tuple[Any, ...]) -> Array:
+    """How the equilibrium `x` follows changes of the values, the shape and the parts. NaN if `x` is.
 
-    def residual(x: Array, values: Array, points: Array, offset: Array) -> Array:
-        return replace(structure, points=points, offset=offset).prepared(values).residual(x)[0]
+    Parts change where a form is found again: their constants hold the forces of cables that are given by sag.
+    """
 
-    given = values, structure.points, structure.offset
+    def residual(x: Array, values: Array, points: Array, offset: Array, parts: Any) -> Array:
+        return replace(structure, points=points, offset=offset, parts=parts).prepared(values).residual(x)[0]
+
+    given = values, structure.points, structure.offset, structure.parts
     _, imbalance = jax.jvp(partial(residual, x), given, changes)
     frozen, frozen_values, frozen_x = lax.stop_gradient((structure, values, x))
     factor = frozen.linear.factor(frozen.prepared(frozen_values).tangent(frozen_x))
