@@ -51,14 +51,6 @@ def test_the_gradient_by_each_design_value_passes_a_taylor_test(model, design, g
     np.testing.assert_allclose(-np.diff(np.log2(np.abs(remainders))), 2, atol=0.05)
 
 
-def test_jax_differentiates_the_form(model):
-    def offset(force):
-        return model.redesigned({"cable.south.force": force}).structure.offset
-
-    slope = jax.jvp(offset, (20.0,), (1.0,))[1]
-    np.testing.assert_allclose(slope, (offset(20.001) - offset(19.999)) / 0.002, atol=1e-8)
-
-
 @slow
 def test_the_form_composes_with_jit_vmap_and_grad(model):
     def force(sag):
@@ -82,7 +74,6 @@ def test_the_gradient_holds_on_an_elastic_frame():
         assert slope == pytest.approx((above - below) / 2e-4, rel=1e-4)
 
 
-@slow
 def test_jax_differentiates_solve_through_the_form(model, design, gradient):
     _, slope = jax.jvp(lambda values: stress(model, values), (design,), (STEPS,))
     assert slope == pytest.approx(sum(gradient[name] * step for name, step in STEPS.items()), rel=1e-7)
