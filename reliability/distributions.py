@@ -143,7 +143,8 @@ class Truncated(_Derived):
     def _physical(self, u: Array) -> Array:
         low, high = self._ends()
         p, q = normal_cdf(u), normal_cdf(-u)
-        z = normal_from_tails(normal_cdf(low) * q + normal_cdf(high) * p, normal_cdf(-low) * q + normal_cdf(-high) * p)
+        below, above = normal_cdf(low) * q + normal_cdf(high) * p, normal_cdf(-low) * q + normal_cdf(-high) * p
+        z = normal_from_tails(jnp.maximum(below, 1e-307), jnp.maximum(above, 1e-307))  # the products can underflow
         x = self.parent._physical(z)
         return x + jax.lax.stop_gradient(jnp.clip(x, self.lower, self.upper) - x)  # rounding only
 

@@ -15,6 +15,8 @@ from jax import Array
 from reliability.multistart import Batches
 from reliability.special import Floats
 
+_MOST_TURNS = 10**8
+
 T = TypeVar("T")
 Evaluate = Callable[[Any], tuple[Array, Array]]
 
@@ -40,7 +42,7 @@ def run_traced(begin: Callable[[], Batches[Floats]], evaluate: Evaluate, shape: 
     tickets = count(1)
 
     def turn(held: Any, values: Any, gradients: Any) -> tuple[np.int64, Floats, Floats]:
-        ticket, points, result = int(np.asarray(held)), np.zeros(shape), np.zeros(size)
+        ticket, points, result = int(np.asarray(held)), np.zeros(shape), np.full(size, np.nan)
         if ticket == new:
             running[ticket := next(tickets)] = begin()
             points = next(running[ticket])
@@ -52,9 +54,14 @@ def run_traced(begin: Callable[[], Batches[Floats]], evaluate: Evaluate, shape: 
                 ticket, result = finished, end.value
         return np.int64(ticket), points, result
 
-    def step(state: Any) -> Any:
+    def step(carried: Any) -> Any:
+        turns, state = carried
         shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), state)
-        return jax.pure_callback(turn, shapes, state[0], *evaluate(state[1]), vmap_method="sequential")
+        return turns + 1, jax.pure_callback(turn, shapes, state[0], *evaluate(state[1]), vmap_method="sequential")
 
-    start = (jnp.asarray(new, jnp.int64), jnp.zeros(shape), jnp.zeros(size))
-    return jax.lax.while_loop(lambda state: state[0] != finished, step, start)[2]
+    def going(carried: Any) -> Array:
+        # Keep both tests: given only `ticket != finished`, the compiled loop was seen to run on past its end.
+        return (carried[1][0] > finished) & (carried[0] < _MOST_TURNS)
+
+    start = (jnp.asarray(new, jnp.int64), jnp.zeros(shape), jnp.full(size, jnp.nan))
+    return jax.lax.while_loop(going, step, (0, start))[1][2]

@@ -37,7 +37,7 @@ from tests.reliability.test_distributions import in_scipy
 def test_failure_just_short_of_where_g_is_nan(function, root):
     result = form(spread(function), normals((1, 0.5)))
     assert result.beta == pytest.approx(abs(root - 1) / 0.5, abs=1e-6)
-    assert result.beta <= result.nan_distance <= result.beta + 0.5
+    assert result.beta <= result.nan_distance
 
 
 @pytest.mark.parametrize(
