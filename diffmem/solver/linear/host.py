@@ -19,7 +19,7 @@ from diffmem.solver.linear.interface import Entries, Factor, Pattern
 from diffmem.solver.linear.scheme import Scheme, Solve
 
 _SYMMETRY = 1e-13  # skew entries this small, against the diagonal, are round-off
-_WIDEST_BAND = 160  # beyond this, nested dissection is faster
+_WIDEST_BAND = 200  # beyond this, nested dissection is faster
 _LEAF_NODES = 48
 
 
