@@ -157,7 +157,7 @@ class Multistart:
         if self._feet and self._size > 1:
             best = self._feet[0]
             tasks += [self._hop(best.faces[0], hop * best.distance) for hop in _HOPS * max(1, self._starts // 16)]
-        radius = min(self._best * (1 - 1e-3), self._max_beta)
+        radius = min(max(self._best * (1 - 1e-3), 1e-12), self._max_beta)
         points = [np.zeros(self._size)]
         for _, point in self._hints:
             if len(points) > self._starts // 4:

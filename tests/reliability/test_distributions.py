@@ -75,7 +75,8 @@ def test_derivatives_agree_with_the_density_and_with_differences(family):
     by_mean, by_std, by_u = jax.jit(jax.vmap(jax.grad(value, (0, 1, 2)), (None, None, 0)))(5.0, 1.5, U)
     inward = 1e-14 * (5 - expected(5, 1.5)) * (family in ("uniform", "exponential"))  # off the very bound
     density = in_scipy(family, 5, 1.5).logpdf(expected(5, 1.5) + inward)
-    np.testing.assert_allclose(by_u, np.exp(stats.norm.logpdf(U) - density), rtol=1e-9)
+    known = np.isfinite(density)  # SciPy's Frechet density underflows at u = 37
+    np.testing.assert_allclose(by_u[known], np.exp(stats.norm.logpdf(U) - density)[known], rtol=1e-9)
     h = 1e-6
     np.testing.assert_allclose(by_mean, (expected(5 + h, 1.5) - expected(5 - h, 1.5)) / (2 * h), rtol=1e-6)
     np.testing.assert_allclose(by_std, (expected(5, 1.5 + h) - expected(5, 1.5 - h)) / (2 * h), rtol=1e-6)

@@ -39,7 +39,7 @@ def test_5000_close_modes_and_one_apart():
     rng = np.random.default_rng(0)
     beta, loading = rng.uniform(6, 6.5, 5000), rng.uniform(0.97, 0.999, 5000)
     beta[0], loading[0] = 5.8, 0
-    found = multinormal(beta, alpha=loading[:, None], own=np.sqrt(1 - loading**2), samples=4096)
+    found = multinormal(beta, alpha=loading[:, None], own=np.sqrt(1 - loading**2))
     assert abs(found.pf - one_factor(beta, loading, "series")) < 4 * found.std_error < 0.25 * found.pf
 
 
