@@ -44,6 +44,7 @@ def gradient(model):
     return dict(zip(STEPS, design_gradient(model, None, about, 3 * ELEMENT, STEPS, by_nominal=follows), strict=True))
 
 
+@slow
 @pytest.mark.parametrize("name", STEPS)
 def test_the_gradient_by_each_design_value_passes_a_taylor_test(model, design, gradient, name):
     steps, base = STEPS[name] * np.array([0.02, 0.01, 0.005]), stress(model, design)
@@ -74,6 +75,7 @@ def test_the_gradient_holds_on_an_elastic_frame():
         assert slope == pytest.approx((above - below) / 2e-4, rel=1e-4)
 
 
+@slow
 def test_jax_differentiates_solve_through_the_form(model, design, gradient):
     _, slope = jax.jvp(lambda values: stress(model, values), (design,), (STEPS,))
     assert slope == pytest.approx(sum(gradient[name] * step for name, step in STEPS.items()), rel=1e-7)
