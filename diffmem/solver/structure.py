@@ -69,7 +69,7 @@ class Prepared:
         u[free] = x
         return u.reshape(offset.shape)  # type: ignore[return-value]
 
-    def forces(self, u: Array) -> tuple[Array, Array]:
+    def forces(self, u: Array) -> tuple[Any, Any]:
         """Internal forces less loads on all blocks, and the size of the forces that were summed."""
         xp = self.flow.xp
         known = {} if self.flow.staged else self._fixed_loads

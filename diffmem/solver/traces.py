@@ -32,7 +32,8 @@ def kept(kernel: Callable[..., Any]) -> Any:
         shapes = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves]
         path = Path(_folder or "", hashlib.sha256(repr((_code(), kernel.__name__, tree, shapes)).encode()).hexdigest())
         if (program := _read(path)) is None:
-            program = bytes(export.export(jax.jit(lambda *flat: kernel(*tree.unflatten(flat))))(*shapes).serialize())
+            flattened = jax.jit(lambda *flat: kernel(*jax.tree.unflatten(tree, flat)))
+            program = bytes(export.export(flattened)(*shapes).serialize())
             _write(path, program)
         return export.deserialize(bytearray(program)).call(*leaves)
 

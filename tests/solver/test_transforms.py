@@ -97,7 +97,7 @@ def test_second_derivatives_use_the_unsymmetric_tangent(taut):
 
     at = np.ones(3)
     expected = differences(lambda scales: differences(sag, scales, 1e-3), at, 1e-3)
-    np.testing.assert_allclose(jax.hessian(sag)(at), expected, rtol=1e-4)
+    np.testing.assert_allclose(jax.jit(jax.hessian(sag))(at), expected, rtol=1e-4)
 
 
 def test_sensitivities_follow_a_moved_support():

@@ -50,6 +50,7 @@ class HostSolver:
         return Factor(factorisation, factorisation.definite)
 
     def solve(self, factor: Factor, rhs: Any, transpose: bool = False) -> Any:
+        arguments: tuple[Any, ...]
         if isinstance(factor.data, _Factorisation):
             call, arguments = partial(factor.data.solve, transpose=transpose), (rhs,)
             if not is_traced(rhs):
