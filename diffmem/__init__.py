@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from diffmem.analysis.sensitivity import Sensitivities, sensitivities
     from diffmem.analysis.stresses import Wrinkling, stress_measure, wrinkling
     from diffmem.model.biaxial import BiaxialFit, fit_biaxial
+    from diffmem.solver.batch import solve_batch
     from diffmem.solver.form_finding import Form
     from diffmem.solver.model import Model, load
     from diffmem.solver.newton import Status
@@ -34,7 +35,9 @@ _HOMES = {
     "ponding": "analysis.ponding",
     "sensitivities": "analysis.sensitivity",
     "solve": "solver.state",
+    "solve_batch": "solver.batch",
     "stress_measure": "analysis.stresses",
+    "sweep": "analysis.sweep",
     "wrinkling": "analysis.stresses",
 }
 
@@ -57,7 +60,9 @@ __all__ = [
     "ponding",
     "sensitivities",
     "solve",
+    "solve_batch",
     "stress_measure",
+    "sweep",
     "wrinkling",
 ]
 

@@ -119,9 +119,12 @@ class Model:
     def values(self, parameters: Mapping[str, Any] | None) -> Any:
         """The vector of all parameters with the given ones changed. It is checked unless it is being traced."""
         _check_numbers(parameters)
-        for name in set(parameters or ()).intersection(self.finding.layout.names if self.finding else ()):
-            raise ModelError(f"{name}: it changes the form, not the roof as built. Set it in the file, or as a design.")
+        self.check_as_built(parameters or ())
         return self._changed(self.nominal, parameters)
+
+    def check_as_built(self, names: Iterable[str]) -> None:
+        for name in set(names).intersection(self.finding.layout.names if self.finding else ()):
+            raise ModelError(f"{name}: it changes the form, not the roof as built. Set it in the file, or as a design.")
 
     def _changed(self, values: Any, parameters: Mapping[str, Any] | None) -> Any:
         if not parameters:

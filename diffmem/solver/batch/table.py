@@ -1,0 +1,44 @@
+"""The parameters of a batch, as a table with a row for each sample."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from diffmem.errors import ModelError, listing
+from diffmem.solver.flow import is_traced
+from diffmem.solver.model import Model
+
+
+def sample_table(model: Model, parameters: Mapping[str, Any]) -> Any:
+    """(samples, all parameters). A single number stands for every sample."""
+    if not isinstance(parameters, Mapping):
+        raise ModelError(f"Give parameters as a dict of names and arrays, not as {type(parameters).__name__}.")
+    model.check_as_built(parameters)
+    slots = model.definition.parameters.indices(parameters)
+    columns = {name: _column(name, given) for name, given in parameters.items()}
+    lengths = {name: len(column) for name, column in columns.items() if column.ndim}
+    if not lengths:
+        raise ModelError("parameters: give an array of values for at least one. For one set of values, use solve.")
+    if len(set(lengths.values())) > 1:
+        counts = listing(f"{name} has {length}" for name, length in lengths.items())
+        raise ModelError(f"parameters: give each the same number of values, but {counts}.")
+    count = max(lengths.values())
+    if is_traced((columns, model.nominal)):
+        given = jnp.stack([jnp.broadcast_to(column, count) for column in columns.values()], axis=1, dtype=float)
+        return jnp.tile(model.nominal, (count, 1)).at[:, slots].set(given)
+    table = np.tile(model.nominal, (count, 1))
+    for slot, column in zip(slots, columns.values(), strict=True):
+        table[:, slot] = column
+    return table
+
+
+def _column(name: str, given: Any) -> Any:
+    try:
+        column = (jnp if is_traced(given) else np).asarray(given)
+    except ValueError:  # ragged
+        column = np.asarray(None)
+    if column.ndim > 1 or column.dtype.kind not in "fiu":
+        raise ModelError(f"{name}: give a flat array of numbers, one for each sample.")
+    return column
