@@ -8,6 +8,7 @@ from diffmem.notices import ModelWarning
 
 if TYPE_CHECKING:
     from diffmem.analysis.assessment import Assessment, assess
+    from diffmem.analysis.codes import CodeChecks, check_codes
     from diffmem.analysis.ponding import Ponding, ponding
     from diffmem.analysis.sensitivity import Sensitivities, sensitivities
     from diffmem.analysis.stresses import Wrinkling, stress_measure, wrinkling
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Assessment": "analysis.assessment",
     "BiaxialFit": "model.biaxial",
+    "CodeChecks": "analysis.codes",
     "Form": "solver.form_finding",
     "Model": "solver.model",
     "Ponding": "analysis.ponding",
@@ -30,6 +32,7 @@ _HOMES = {
     "Status": "solver.newton",
     "Wrinkling": "analysis.stresses",
     "assess": "analysis.assessment",
+    "check_codes": "analysis.codes",
     "fit_biaxial": "model.biaxial",
     "load": "solver.model",
     "ponding": "analysis.ponding",
@@ -44,6 +47,7 @@ _HOMES = {
 __all__ = [
     "Assessment",
     "BiaxialFit",
+    "CodeChecks",
     "Form",
     "Model",
     "ModelError",
@@ -55,6 +59,7 @@ __all__ = [
     "Status",
     "Wrinkling",
     "assess",
+    "check_codes",
     "fit_biaxial",
     "load",
     "ponding",

@@ -1,23 +1,29 @@
 """`assess`: the reliability index of every element, and what governs."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import ndtr
 
+from diffmem.analysis.checks import model_checks
 from diffmem.analysis.direct import DirectSearch
+from diffmem.analysis.influence import Influence, influences
 from diffmem.analysis.limit_states import Direction, LimitStates, chosen_elements, fabric_limit_states
+from diffmem.analysis.on_solver import sample_on_solver, solver_margin, sorm_on_solver
+from diffmem.analysis.part_results import PartResult, assess_part
 from diffmem.analysis.perturbation import DesignPoints, expanded_design_points
-from diffmem.analysis.random_space import RandomSpace
+from diffmem.analysis.random_space import RandomSpace, leading_loads
 from diffmem.analysis.sensitivity import linearise, require_fabric
+from diffmem.analysis.whole_roof import roof_reliability, sampling_centres
 from diffmem.errors import ModelError, listing, suggestion
 from diffmem.mesh.mesh import Floats, Indices
 from diffmem.progress import Progress, silent
 from diffmem.solver.model import Model
-from reliability import NoDesignPoint
+from reliability import NoDesignPoint, SamplingResult, SormResult, SystemResult
 
 METHODS = ("linear", "product", "direct")
+_FAR = 0.1  # between the linear β and the direct one; near β = 3 it is a factor of 1.4 in pf
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,7 @@ class Governing:
     beta: float
     pf: float
     design_point: dict[str, float]
-    importance: dict[str, float]  # α², which sums to 1
+    importance: dict[str, float]  # α² (γ² under correlation), which sums to 1
     region: str
     position: tuple[float, float, float]  # the element's centre
     stress: float  # with nominal parameters
@@ -45,10 +51,35 @@ class Assessment:
     governing: Governing
     linear: "Assessment | None" = None  # the same by eq. 32, beside any other method
     warnings: tuple[str, ...] = ()
+    parts: dict[str, PartResult] = field(default_factory=dict)  # checks and members, by the path of their table
+    roof: SystemResult | None = None  # tearing of any chosen element in any direction
+    sorm: SormResult | None = None  # of the governing limit state
+    sampled: SamplingResult | None = None  # of the governing limit state, or with `whole_roof` of all
+    influence: dict[str, Influence] = field(default_factory=dict)  # on the governing β
+    leading: str | None = None  # the load that leads the governing case of Turkstra's rule
+
+    @property
+    def part_betas(self) -> dict[str, float]:
+        return {"fabric": self.governing.beta} | {name: part.beta for name, part in self.parts.items()}
+
+    @property
+    def governing_part(self) -> str:
+        """Either "fabric" or a key of `parts`."""
+        return min(self.part_betas, key=self.part_betas.__getitem__)
 
     @property
     def pf(self) -> Floats:
         return ndtr(-self.beta)
+
+
+@dataclass(frozen=True)
+class _Extras:
+    parts: bool
+    whole_roof: bool
+    sorm: bool
+    samples: int
+    seed: int
+    influence: bool
 
 
 def assess(
@@ -57,49 +88,155 @@ def assess(
     method: str = "linear",
     elements: Iterable[int] | str | None = None,
     *,
+    parts: bool = True,
+    whole_roof: bool = False,
+    sorm: bool = False,
+    samples: int = 0,
+    seed: int = 0,
+    influence: bool = False,
     progress: Progress = silent,
 ) -> Assessment:
     """β against tearing, by eq. 32 ("linear"), eq. 33 ("product"), or HL-RF on the solver itself ("direct").
 
     "direct" searches every element in a list of `elements`. For the whole roof or a named group it searches those
     that may govern; the others get the expansion that was made nearest to their own design point.
+    Checks and members are assessed too, unless `elements` is given or `parts` is false. `sorm` and `samples`
+    (importance sampling) work on the solver itself, and need the method "direct".
     """
     if method not in METHODS:
         raise ModelError(f"There is no method {method!r}. {suggestion(method, METHODS)}")
     name = require_fabric(model).definition.combination_name(combination)
     chosen = chosen_elements(model, elements)
-    space, states = RandomSpace(model), fabric_limit_states(model, chosen)
+    if (sorm or samples) and method != "direct":
+        raise ModelError('SORM and sampling start from the design point on the solver. Use the method "direct".')
+    extras = _Extras(parts and elements is None, whole_roof, sorm, samples, seed, influence)
+    every = not (elements is None or isinstance(elements, str))
+    cases = [_case(model, name, load, method, chosen, every, extras, progress) for load in leading_loads(model, name)]
+    return cases[0] if len(cases) == 1 else _envelope(cases)
+
+
+def _envelope(cases: list[Assessment]) -> Assessment:
+    """The worst of the load cases, for each element and part."""
+    worst, betas = min(cases, key=lambda case: case.governing.beta), np.array([case.beta for case in cases])
+    linear = [case.linear for case in cases if case.linear]
+    return replace(
+        worst,
+        beta=betas.min(axis=0),
+        is_direct=np.take_along_axis(np.array([case.is_direct for case in cases]), betas.argmin(axis=0)[None], 0)[0],
+        linear=_envelope(linear) if linear else None,
+        warnings=tuple(dict.fromkeys(warning for case in cases for warning in case.warnings)),
+        parts={name: _weakest([case.parts[name] for case in cases]) for name in worst.parts},
+        roof=min((case.roof for case in cases if case.roof), key=lambda roof: roof.beta, default=None),
+    )
+
+
+def _weakest(cases: list[PartResult]) -> PartResult:
+    return replace(min(cases, key=lambda case: case.beta), betas=np.min([case.betas for case in cases], axis=0))
+
+
+def _case(
+    model: Model,
+    name: str,
+    leading: str | None,
+    method: str,
+    chosen: Indices,
+    every: bool,
+    extras: _Extras,
+    progress: Progress,
+) -> Assessment:
+    space, states = RandomSpace(model, leading), fabric_limit_states(model, chosen)
+    checks = model_checks(model) if extras.parts else []
     progress(f"{name}: equilibrium")
     nominal = linearise(model, name, model.nominal)
     progress(f"{name}: β of every element")
     found, is_direct = expanded_design_points(space, states, nominal), np.zeros(len(states), bool)
     stress = states.sign * states.demand(nominal)
 
-    def summary(method: str, linear: Assessment | None = None, warnings: tuple[str, ...] = ()) -> Assessment:
+    def summary(method: str, linear: Assessment | None = None) -> tuple[Assessment, int]:
         _require_converged(name, states, found)
         beta, direct = _tables(chosen, states, found.beta, is_direct)
         row = int(np.lexsort((-np.abs(stress), ~is_direct, found.beta))[0])
         governing = _governing(model, space, states, found, row, stress[row])
-        return Assessment(name, method, chosen, beta, direct, governing, linear, warnings)
+        return Assessment(name, method, chosen, beta, direct, governing, linear, leading=leading), row
 
-    linear = summary("linear")
-    if method == "linear":
-        return linear
+    (result, row), warnings = summary("linear"), []
     if method == "product":
         found = expanded_design_points(space, states, nominal, product=True)
-        return summary(method, linear)
-    search = DirectSearch(model, name, space, states, nominal, found, progress)
-    if elements is None or isinstance(elements, str):
-        search.search_governing()
-    else:
-        search.search_all()
-    found, is_direct, warnings = search.found, search.is_direct, []
-    if search.nearest_collapse < found.beta.min():
+        result, row = summary(method, result)
+    elif method == "direct":
+        search = DirectSearch(model, name, space, states, nominal, found, progress)
+        (search.search_all if every else search.search_governing)()
+        found, is_direct, linear_beta = search.found, search.is_direct, result.governing.beta
+        result, row = summary(method, result)
+        warnings += _direct_warnings(search, linear_beta, result.governing.beta)
+    if np.isfinite(found.beta[row]):
+        warnings += _impossible(model, space.values(found.point[row]))
+    for check in checks:
+        progress(f"{name}: {check.name}")
+        result.parts[check.name], own = assess_part(model, name, method, space, check, nominal, progress)
+        warnings += own
+    result = replace(result, warnings=tuple(warnings))
+    return _with_extras(model, result, space, states, found, row, extras, progress)
+
+
+def _direct_warnings(search: DirectSearch, linear: float, direct: float) -> list[str]:
+    warnings = []
+    if search.nearest_collapse < direct:
         warnings.append(
             f"The structure has no stable equilibrium at a point {search.nearest_collapse:.2f} standard deviations "
             "from the median. That is nearer than the fabric's design point, so collapse governs."
         )
-    return summary(method, linear, tuple(warnings))
+    if search.nearest_impossible < direct:
+        warnings.append(
+            f"The parameters are physically impossible at a point {search.nearest_impossible:.2f} standard deviations "
+            "from the median, nearer than the design point. Truncate or correlate them in [random]."
+        )
+    if abs(linear - direct) > _FAR:
+        side = "unsafe" if linear > direct else "safe"
+        warnings.append(
+            f"Eq. 32 gives β {linear:.2f} and the solver {direct:.2f}: eq. 32 errs on the {side} side."
+        )
+    return warnings
+
+
+def _impossible(model: Model, values: Floats) -> list[str]:
+    try:
+        model.definition.parameters.check(values)
+    except ModelError as error:
+        return [f"The design point is physically impossible, so check the statistics in [random]. {error}"]
+    return []
+
+
+def _with_extras(
+    model: Model,
+    result: Assessment,
+    space: RandomSpace,
+    states: LimitStates,
+    found: DesignPoints,
+    row: int,
+    extras: _Extras,
+    progress: Progress,
+) -> Assessment:
+    name, point = result.combination, found.point[row]
+    correlation = model.definition.file.analysis.strength_correlation if extras.whole_roof else 1.0
+    if extras.whole_roof:
+        result = replace(result, roof=roof_reliability(space, states, found, correlation))
+    if not np.isfinite(found.beta[row]):
+        return result
+    if extras.influence:
+        result = replace(result, influence=influences(space, point, found.alpha[row]))
+    if extras.sorm:
+        progress(f"{name}: second derivatives")
+        result = replace(result, sorm=sorm_on_solver(model, name, space, states, row, point))
+    if extras.samples:
+        rows = None if extras.whole_roof else [row]
+        margin = solver_margin(
+            model, name, space, states, rows, strength_correlation=correlation, seed=extras.seed, progress=progress
+        )
+        centres = sampling_centres(space, states, found, correlation) if extras.whole_roof else point
+        sampled = sample_on_solver(margin, centres, extras.samples, extras.seed)
+        result = replace(result, sampled=sampled, warnings=(*result.warnings, *filter(None, [sampled.warning])))
+    return result
 
 
 def _require_converged(combination: str, states: LimitStates, found: DesignPoints) -> None:
@@ -122,15 +259,15 @@ def _governing(
     model: Model, space: RandomSpace, states: LimitStates, found: DesignPoints, row: int, stress: float
 ) -> Governing:
     element, beta = int(states.element[row]), float(found.beta[row])
-    names = space.names if np.isfinite(beta) else ()
+    design_point, importance = space.described(beta, found.point[row], found.alpha[row])
     x, y, z = model.mesh.nodes[model.mesh.triangles[element]].mean(axis=0).tolist()
     return Governing(
         element=element,
         direction=list(Direction)[states.direction[row]],
         beta=beta,
         pf=float(ndtr(-beta)),
-        design_point=dict(zip(names, space.values(found.point[row])[space.slots].tolist(), strict=False)),
-        importance=dict(zip(names, (found.alpha[row] ** 2).tolist(), strict=False)),
+        design_point=design_point,
+        importance=importance,
         region=next(region.name for region in model.definition.regions if element in region.elements),
         position=(x, y, z),
         stress=float(stress),

@@ -42,10 +42,12 @@ class DirectSearch:
         self.is_direct = np.zeros(len(states), bool)
         self.solves = 0
         self.nearest_collapse = np.inf  # the nearest trial point at which the structure had no equilibrium
+        self.nearest_impossible = np.inf  # likewise, at which the parameters were not physical
         self._origin: Linearisation | None = None
         self._last = nominal
         # ω and the strengths enter the expansions exactly, so distance along them costs no accuracy.
-        self._expanded = ~np.isin(space.slots, [states.omega, *np.unique(states.strength)])
+        exact = [*states.demand_factors, *states.strength_factors, *np.unique(states.strength)]
+        self._expanded = ~np.isin(space.slots, exact)
         self._distance = self._distances(linear, np.asarray(space.joint.to_standard(nominal.values[space.slots])))
 
     def search_all(self) -> None:
@@ -120,6 +122,8 @@ class DirectSearch:
             return self._origin
         values = self.space.values(u)
         if not self.model.definition.parameters.admissible(values):
+            if (values[self.space.slots[~self._expanded]] > 0).all():  # a vanishing strength is dealt with elsewhere
+                self.nearest_impossible = min(self.nearest_impossible, float(np.linalg.norm(u)))
             return None
         self.solves += 1
         try:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
+from scipy import sparse
 
 from diffmem.errors import ModelError
 from diffmem.mesh.mesh import Floats, Indices
@@ -28,31 +29,53 @@ class Direction(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class LimitStates:
-    """One row for each element and direction that has a strength. Shear has two, one for each sign."""
+    """Z = R × strength factors - ω × stress factors × σ, where σ is a linear combination of a part's response.
+
+    The fabric has a row for each element and direction that has a strength. Shear has two, one for each sign.
+    """
 
     element: Indices
     direction: Indices
     sign: Floats
     strength: Indices  # the parameter that is R
-    omega: int  # the parameter that is ω
+    omega: int | None  # the parameter that is ω
     part: str = FABRIC  # whose response is σ
+    strength_factors: tuple[int, ...] = ()  # parameters
+    stress_factors: tuple[int, ...] = ()
+    weights: sparse.csr_array | None = None  # (rows, flattened response); by default each row takes its own entry
 
     def __len__(self) -> int:
         return len(self.element)
 
+    @property
+    def demand_factors(self) -> list[int]:
+        return [*self.stress_factors] if self.omega is None else [self.omega, *self.stress_factors]
+
+    def terms(self, about: Linearisation) -> sparse.csr_array:
+        """σ by the flattened response."""
+        if self.weights is not None:
+            return self.weights
+        response = about.response(self.part)
+        entries = self.element * response.shape[1] + self.direction
+        return sparse.csr_array((self.sign, entries, np.arange(len(self) + 1)), (len(self), response.size))
+
     def demand(self, about: Linearisation) -> Floats:
-        return self.sign * about.response(self.part)[self.element, self.direction]
+        return self.terms(about) @ about.response(self.part).ravel()
 
     def demand_jacobian(self, about: Linearisation, wrt: Indices) -> Floats:
-        return self.sign[:, None] * about.jacobian(self.part, wrt)[self.element, self.direction]
+        return self.terms(about) @ about.jacobian(self.part, wrt).reshape(-1, len(wrt))
+
+    def demand_gradient(self, about: Linearisation, row: int) -> Floats:
+        return about.weighted_gradient(self.part, self.terms(about)[[row]].toarray()[0])
 
     def margin(self, about: Linearisation, row: int) -> tuple[float, Floats]:
         """Z of one row, and its gradient by every parameter."""
-        demand, omega = self.demand(about)[row], about.values[self.omega]
-        gradient = -omega * self.sign[row] * about.gradient(self.part, 3 * self.element[row] + self.direction[row])
-        gradient[self.strength[row]] += 1
-        gradient[self.omega] -= demand
-        return about.values[self.strength[row]] - omega * demand, gradient
+        resisting, acting = [self.strength[row], *self.strength_factors], self.demand_factors
+        resistance, factor = about.values[resisting].prod(), about.values[acting].prod()
+        effect, gradient = factor * self.demand(about)[row], -factor * self.demand_gradient(about, row)
+        gradient[resisting] += resistance / about.values[resisting]  # all of these are positive
+        gradient[acting] -= effect / about.values[acting]
+        return resistance - effect, gradient
 
 
 def chosen_elements(model: Model, elements: Iterable[int] | str | None) -> Indices:
@@ -72,12 +95,15 @@ def chosen_elements(model: Model, elements: Iterable[int] | str | None) -> Indic
     return chosen.astype(np.int64)
 
 
-def fabric_limit_states(model: Model, elements: Indices) -> LimitStates:
+def fabric_limit_states(model: Model, elements: Indices, check: str | None = None) -> LimitStates:
+    """`check` is the path of a [check.NAME] table, whose strengths and factors then apply."""
     parameters, problems, rows = model.definition.parameters, Problems(), []
     for region in model.definition.regions:
         own = np.intersect1d(elements, region.elements)
         for column, direction in enumerate(Direction if len(own) else ()):
-            name = f"{region.name}.strength.{direction}"
+            name = f"{check}.strength.{direction}"
+            if name not in parameters:
+                name = f"{region.name}.strength.{direction}"
             if name in parameters:
                 signs = (1, -1) if direction == Direction.SHEAR else (1,)
                 rows += [np.column_stack(np.broadcast_arrays(own, column, s, parameters.index(name))) for s in signs]
@@ -88,4 +114,6 @@ def fabric_limit_states(model: Model, elements: Indices) -> LimitStates:
     problems.raise_any()
     element, column, sign, strength = np.vstack(rows).T
     omega = parameters.index("analysis.omega")
-    return LimitStates(element, column, sign.astype(float), strength, omega, checked_part(model.definition))
+    factors = [(parameters.index(f"{check}.{key}_factor"),) if check else () for key in ("strength", "stress")]
+    part = checked_part(model.definition)
+    return LimitStates(element, column, sign.astype(float), strength, omega, part, factors[0], factors[1])

@@ -25,12 +25,12 @@ class DesignPoints(NamedTuple):
 
 
 class _Expansion(NamedTuple):
-    """Z = (resistance + d · resistance_slope) - (omega + d · omega_slope) × stress(d), d being X less its centre."""
+    """Z = resistance × Π X[resists] - factor × Π X[acts] × (stress + stress_slope · (X - centre))."""
 
-    resistance: Any
-    resistance_slope: Any
-    omega: Any
-    omega_slope: Any
+    resistance: Any  # the product of the terms that are not random
+    resists: Any
+    factor: Any
+    acts: Any
     stress: Any
     stress_slope: Any
     as_product: Any
@@ -40,11 +40,13 @@ def expanded_design_points(
     space: RandomSpace, states: LimitStates, about: Linearisation, product: bool = False
 ) -> DesignPoints:
     stress, slope = states.demand(about), states.demand_jacobian(about, space.slots)
+    fixed = about.values.copy()
+    fixed[space.slots] = 1
     rows = _Expansion(
-        resistance=about.values[states.strength],
-        resistance_slope=(states.strength[:, None] == space.slots).astype(float),
-        omega=np.full(len(states), about.values[states.omega]),
-        omega_slope=np.tile(states.omega == space.slots, (len(states), 1)).astype(float),
+        resistance=fixed[states.strength] * fixed[list(states.strength_factors)].prod(),
+        resists=(states.strength[:, None] == space.slots) | np.isin(space.slots, states.strength_factors),
+        factor=np.full(len(states), fixed[states.demand_factors].prod()),
+        acts=np.tile(np.isin(space.slots, states.demand_factors), (len(states), 1)),
         stress=stress,
         stress_slope=slope,
         # Eq. 33 divides by the stress. Where that is within its own scatter of zero, the factors mean nothing.
@@ -66,18 +68,26 @@ def without_vanishing_strength(space: RandomSpace, strength: np.ndarray, found: 
     return found._replace(beta=np.where(vanishes, np.inf, found.beta))
 
 
+def _product(values: Array, chosen: Array) -> Array:
+    """Of at most two values. Far cheaper to differentiate than a product over all the variables."""
+    rank = jnp.cumsum(chosen) * chosen
+    first, second = (jnp.where(rank == place, values - 1, 0).sum() + 1 for place in (1, 2))
+    return first * second
+
+
 @partial(jax.jit, static_argnames="product")
 def _search(joint: Joint, centre: Array, rows: _Expansion, product: bool) -> tuple[Array, Array, Array]:
     def one(row: _Expansion) -> tuple[Array, Array, Array]:
         def margin(u: Array) -> Array:
-            change = joint.from_standard(u) - centre
+            values = joint.from_standard(u)
+            change = values - centre
             stress = row.stress + (change * row.stress_slope).sum()
             if product:
                 factors = 1 + change * row.stress_slope / jnp.where(row.as_product, row.stress, 1)
                 # Two negative factors would make a positive stress.
                 stress = jnp.where(row.as_product, row.stress * jnp.prod(jnp.maximum(factors, 0)), stress)
-            resistance = row.resistance + (change * row.resistance_slope).sum()
-            return resistance - (row.omega + (change * row.omega_slope).sum()) * stress
+            resistance = row.resistance * _product(values, row.resists)
+            return resistance - row.factor * _product(values, row.acts) * stress
 
         search = hlrf(margin, jnp.zeros(joint.size), max_beta=REACH, max_evaluations=200)
         return search.beta, search.point, search.alpha

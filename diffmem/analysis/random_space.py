@@ -7,23 +7,33 @@ from jax import Array
 
 from diffmem.errors import ModelError
 from diffmem.mesh.mesh import Floats
+from diffmem.model.variables import Variable
 from diffmem.solver.model import Model
-from reliability import DISTRIBUTIONS, Joint
+from reliability import DISTRIBUTIONS, Distribution, InvalidProblem, Joint
+from reliability.time_loads import LoadProcess
 
 
 class RandomSpace:
-    def __init__(self, model: Model) -> None:
+    """Loads that have a rate take their largest value over the life; with `leading`, only that one does."""
+
+    def __init__(self, model: Model, leading: str | None = None) -> None:
         variables = model.variables
         if not variables:
             raise ModelError(
                 'random: nothing is random. Add a table such as [random."load.snow.value"], with distribution and cov.'
             )
-        self.joint = Joint(
-            {name: DISTRIBUTIONS[v.distribution](mean=v.mean, std=v.std) for name, v in variables.items()}
-        )
         self.names = tuple(variables)
+        laws = {name: _law(model, name, variable, leading in (None, name)) for name, variable in variables.items()}
+        pairs, correlation = model.definition.file.analysis.correlation, np.eye(len(laws))
+        for first, second, coefficient in pairs:
+            i, j = self.names.index(first), self.names.index(second)
+            correlation[i, j] = correlation[j, i] = coefficient
+        try:
+            self.joint = Joint(laws, correlation if pairs else None)
+        except InvalidProblem as error:
+            raise ModelError(f"analysis.correlation: {error}") from None
         self.slots = model.definition.parameters.indices(self.names)  # their places among all parameters
-        self.std = np.array([variable.std for variable in variables.values()])
+        self.std = np.array([float(law.std) for law in laws.values()])
         self._nominal = model.nominal
 
     def values(self, u: Floats) -> Floats:
@@ -32,9 +42,41 @@ class RandomSpace:
         values[..., self.slots] = self.joint.from_standard(u)
         return values
 
+    def described(self, beta: float, point: Floats, alpha: Floats) -> tuple[dict[str, float], dict[str, float]]:
+        """A design point and its importance factors by name. Both are empty if β is infinite."""
+        if not np.isfinite(beta):
+            return {}, {}
+        values, shares = self.values(point)[self.slots], np.asarray(self.joint.gamma(alpha)) ** 2
+        return dict(zip(self.names, values.tolist(), strict=True)), dict(zip(self.names, shares.tolist(), strict=True))
+
     def gradient(self, u: Floats, by_values: Floats) -> Floats:
         """A gradient by all parameters, as one by u."""
         return np.asarray(_pull_back(self.joint, u, by_values[self.slots]))
+
+
+def leading_loads(model: Model, combination: str) -> list[str | None]:
+    """The cases of the model's load rule, each as the `leading` of a RandomSpace."""
+    file, factors = model.definition.file, model.load_factors(combination)
+    index = model.definition.parameters.index
+    varying: list[str | None] = [name for name, table in file.random.items() if table.rate and factors[index(name)]]
+    return varying if file.analysis.load_rule == "turkstra" and len(varying) > 1 else [None]
+
+
+def _law(model: Model, name: str, variable: Variable, leads: bool) -> Distribution:
+    file = model.definition.file
+    try:
+        law: Distribution = DISTRIBUTIONS[variable.distribution](mean=variable.mean, std=variable.std)
+        if (table := file.random.get(name)) is None:
+            return law
+        if table.lower is not None or table.upper is not None:
+            law = law.truncated(table.lower, table.upper)
+        if table.rate and leads:  # a companion is taken as present: Turkstra's plain rule is unsafe for pulses
+            duration = table.duration
+            process = LoadProcess.pulses(law, table.rate, duration) if duration else LoadProcess(law, table.rate)
+            return process.maximum(file.analysis.life or 0)
+        return law.maximum(table.years) if table.years else law
+    except InvalidProblem as error:
+        raise ModelError(f'random."{name}": {error}') from None
 
 
 @jax.jit

@@ -1,4 +1,4 @@
-"""Fabric data, in kN/m, from Kato and Yoshino's appendices C (stiffness) and E-1 (strength)."""
+"""Fabric data, in kN/m, from Kato and Yoshino's appendices C (stiffness) and E to G (strength)."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -32,4 +32,19 @@ MATERIALS = {
     "ptfe-0.8": Material(
         _PTFE_STIFFNESS, {"warp": TestedStrength(147.0, 163.0, 5.4), "fill": TestedStrength(122.0, 146.0, 8.0)}
     ),
+}
+
+# Tested strengths of edge details. Of a range the lower end is taken, as appendix G advises.
+DETAILS = {
+    "bolted-bar-200": {"warp": 113.99, "fill": 108.20},  # G-1: a 60 × 9 mm bar, bolts at 200 mm
+    "aluminium-clamp": {"warp": 135.0, "fill": 100.0},  # G-2: 0.8 mm fabric
+    "flat-bar": {"warp": 80.0, "fill": 70.0},
+    "eyelet-a": {"warp": 65.7, "fill": 55.1},  # G-3: 0.7 mm fabric, from kgf/cm; this one tore at its welded seam
+    "eyelet-b": {"warp": 72.1, "fill": 78.5},
+    "clamp-c": {"warp": 79.2},
+    "clamp-d": {"warp": 103.0},
+    "clamp-static": {"warp": 94.8},  # F-1: 0.8 mm fabric. The yarn is not stated; warp is assumed
+    "clamp-10-cycles": {"warp": 78.0},
+    "clamp-100-cycles": {"warp": 62.0},
+    "clamp-1000-cycles": {"warp": 52.0},
 }

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from diffmem.errors import ModelError, suggestion
+from diffmem.model.materials import DETAILS
+from diffmem.model.schema.assessment import CheckTable
 from diffmem.model.schema.fabric import MembraneTable
 from diffmem.model.schema.file import ModelFile
 from diffmem.model.schema.members import AxialTable, BeamTable, SupportTable
@@ -106,6 +108,11 @@ def collect_parameters(file: ModelFile) -> Parameters:
     for name, load in file.load.items():
         add(f"load.{name}", {"value": Parameter(load.value, _LOAD_UNITS.get(load.kind, "{force}/{length}²"))})
     add("analysis", {"omega": Parameter(file.analysis.omega, positive=True)})
+    for name, check in file.check.items():
+        with problems.at(f"check.{name}"):
+            add(f"check.{name}", _of_check(check, file.units))
+    for name, field in file.prestress_field.items():
+        entries.update(dict.fromkeys(field.mode_names(name), Parameter(0.0)))
     problems.raise_any()
     return Parameters(entries, file.units)
 
@@ -123,6 +130,20 @@ def _of_membrane(table: MembraneTable, units: Units) -> dict[str, Parameter]:
     }
 
 
+def _of_check(table: CheckTable, units: Units) -> dict[str, Parameter]:
+    if table.deflection is not None:
+        return {"deflection": Parameter(table.deflection, "{length}", True)}
+    strength = table.strength.model_dump(exclude_none=True)
+    if table.detail is not None:
+        if table.detail not in DETAILS:
+            raise ModelError(f"there is no detail {table.detail!r}. {suggestion(table.detail, DETAILS)}")
+        strength = {key: value * units.kilonewton_per_metre for key, value in DETAILS[table.detail].items()} | strength
+        if "fill" not in strength:
+            raise ModelError(f"{table.detail!r} was tested in one direction only. Add strength = {{ fill = ... }}.")
+    own = {f"strength.{key}": Parameter(value, "{force}/{length}", True) for key, value in strength.items()}
+    return own | {key: Parameter(getattr(table, key), positive=True) for key in ("strength_factor", "stress_factor")}
+
+
 def _of_stiffness(path: str, value: float) -> Parameter:
     key = path.rpartition(".")[2]
     if path.startswith("constants.") or key == "poisson":
@@ -134,6 +155,8 @@ def _of_stiffness(path: str, value: float) -> Parameter:
 def _of_beam(table: BeamTable) -> dict[str, Parameter]:
     units = dict.fromkeys(("modulus", "shear_modulus"), "{force}/{length}²") | {"area": "{length}²"}
     units |= dict.fromkeys(("inertia", "inertia_y", "inertia_z", "torsion"), "{length}⁴")
+    units |= dict.fromkeys(("section_modulus", "section_modulus_y", "section_modulus_z"), "{length}³")
+    units["strength"] = "{force}/{length}²"
     return {key: Parameter(value, unit, True) for key, unit in units.items() if (value := getattr(table, key))}
 
 
@@ -148,6 +171,8 @@ def _of_axial(table: AxialTable) -> dict[str, Parameter]:
         own["force"] = Parameter(1.0, "{force}")  # until form-finding has found it
     else:
         own["prestrain"] = Parameter(table.prestrain or 0.0)
+    if table.strength:
+        own["strength"] = Parameter(table.strength, "{force}", True)
     if table.inertia:
         own["inertia"] = Parameter(table.inertia, "{length}⁴", True)
     return own | {"length_ratio": Parameter(table.length_ratio, positive=True)}

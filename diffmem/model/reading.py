@@ -13,7 +13,7 @@ from diffmem.model.validation import Problems, stated_units, validated
 from diffmem.text.units import to_unit, using_units
 
 # The keys of [random.NAME] whose unit is the parameter's, which is known only when the rest has been read.
-_IN_PARAMETER_UNIT = {"mean": 1.0, "std": 1.0}
+_IN_PARAMETER_UNIT = {"mean": 1.0, "std": 1.0, "lower": -1e300, "upper": 1e300, "return_value": 1.0}
 
 
 def read_model(data: dict[str, Any]) -> tuple[ModelFile, Mesh]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from diffmem.errors import ModelError
+from diffmem.errors import ModelError, suggestion
 from diffmem.model.materials import TestedStrength
 from diffmem.model.parameters import Parameters
 from diffmem.model.schema.assessment import RandomTable
@@ -10,11 +10,13 @@ from diffmem.model.schema.file import ModelFile
 from diffmem.model.stiffness import material_of
 from diffmem.model.validation import Problems
 
-_POSITIVE_ONLY = ("lognormal", "weibull")
+_POSITIVE_ONLY = ("lognormal", "weibull", "frechet", "gamma")
 
 
 @dataclass(frozen=True)
 class Variable:
+    """The mean and std are those before any truncation or maximum."""
+
     distribution: str
     mean: float
     std: float
@@ -28,12 +30,49 @@ def random_variables(file: ModelFile, parameters: Parameters, nominal: dict[str,
         with problems.at(f'random."{name}"'):
             parameters.index(name)
             variables[name] = _variable(table, nominal[name], _tested_strength(file, name))
+            if table.rate and not (name.startswith("load.") and file.analysis.life):
+                raise ModelError("rate is for the value of a load, and needs life, in years, under [analysis].")
+    for name, field in file.prestress_field.items():
+        for mode in field.mode_names(name):
+            variables.setdefault(mode, Variable("normal", 0.0, 1.0, field.assumed))
+    problems.raise_any()
+    with problems.at("analysis.correlation"):
+        _check_correlation(file.analysis.correlation, variables)
     problems.raise_any()
     return variables
 
 
+def _check_correlation(pairs: list[tuple[str, str, float]], variables: dict[str, Variable]) -> None:
+    seen = set()
+    for first, second, coefficient in pairs:
+        for name in (first, second):
+            if name not in variables:
+                raise ModelError(f"{name!r} is not in [random]. {suggestion(name, variables)}")
+        if first == second or (pair := frozenset((first, second))) in seen:
+            raise ModelError(f"{first!r} with {second!r}: give each pair of different variables once.")
+        if not -1 < coefficient < 1:
+            raise ModelError(f"{first!r} with {second!r}: give a coefficient between -1 and 1, not {coefficient:g}.")
+        seen.add(pair)
+
+
+def _yearly_mean(table: RandomTable, nominal: float) -> float:
+    from reliability import DISTRIBUTIONS, InvalidProblem  # imports JAX, which reading a model otherwise avoids
+
+    family, value = DISTRIBUTIONS[table.distribution], table.return_value or nominal
+    try:
+        return float(family.from_return_value(value, period=table.return_period or 0, cov=table.cov or 0).mean)
+    except InvalidProblem as error:
+        raise ModelError(str(error)) from None
+
+
 def _variable(table: RandomTable, nominal: float, tested: TestedStrength | None) -> Variable:
     mean, std = nominal if table.mean is None else table.mean, table.std
+    if table.return_period is not None:
+        mean = _yearly_mean(table, nominal)
+    if table.distribution == "uniform" and (table.mean, table.cov, std) == (None, None, None):
+        if table.lower is None or table.upper is None:
+            raise ModelError("give lower and upper, or its scatter as cov or std.")
+        mean, std = (table.lower + table.upper) / 2, (table.upper - table.lower) / 12**0.5
     if table.cov is not None:
         if mean == 0:
             raise ModelError("the mean is 0, so cov gives no scatter. Give std instead.")

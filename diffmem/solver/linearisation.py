@@ -15,7 +15,8 @@ from scipy import sparse
 from diffmem.errors import NoEquilibrium
 from diffmem.mesh.mesh import Floats, Indices
 from diffmem.solver.linear import Factor
-from diffmem.solver.part import Part, force_slopes, response_slopes, tangent
+from diffmem.solver.part import PRESTRESS, Part, force_slopes, response_slopes, tangent
+from diffmem.solver.parts import FABRIC
 from diffmem.solver.structure import Structure
 
 
@@ -44,6 +45,9 @@ class Linearisation:
         self._unknown[structure.free] = np.arange(len(x))
         self._values: dict[str, Floats] = {}
         self._responses: dict[str, tuple[sparse.csr_array, sparse.csr_array]] = {}
+        # The modes of a prestress field reach every element, so they are chained on outside the sparse matrices.
+        self._modes = next((part.modes for part in structure.parts.values() if part.modes is not None), None)
+        self._by_prestress: dict[str, sparse.csr_array] = {}
 
     def response(self, part: str) -> Floats:
         """(elements, components)."""
@@ -54,6 +58,8 @@ class Linearisation:
     def movement(self, wrt: Indices) -> Floats:
         """dx/dp, (unknowns, len(wrt))."""
         loads = self._imbalance.take(wrt, axis=1)
+        if self._modes is not None:
+            loads += self._along_modes(self._imbalance_by_prestress, wrt)
         active = loads.any(axis=0)
         loads[:, active] = -self._solve(loads.compress(active, axis=1).T).T
         return loads
@@ -63,23 +69,65 @@ class Linearisation:
         by_unknowns, by_values = self.response_matrices(part)
         total = by_unknowns @ self.movement(wrt)
         total += by_values[:, wrt].toarray()
+        if part in self._by_prestress:
+            total += self._along_modes(self._by_prestress[part], wrt)
         return total.reshape(*self.response(part).shape, len(wrt))
 
     def gradient(self, part: str, row: int) -> Floats:
         """The derivative of one entry of the flattened `response(part)` by every parameter."""
+        return self.weighted_gradient(part, np.eye(1, self.response(part).size, row)[0])
+
+    def weighted_gradient(self, part: str, weights: Floats) -> Floats:
+        """The derivative of `weights @ response(part).ravel()` by every parameter."""
         by_unknowns, by_values = self.response_matrices(part)
-        return by_values[row : row + 1].toarray()[0] + self.pull_back(by_unknowns[row : row + 1].toarray()[0])
+        rows = np.flatnonzero(weights)
+        total = weights[rows] @ by_values[rows] + self.pull_back(weights[rows] @ by_unknowns[rows])
+        if part in self._by_prestress:
+            total += self._onto_modes(weights @ self._by_prestress[part])
+        return total
 
     def pull_back(self, weights: Floats) -> Floats:
         """The derivative of `weights @ x` by every parameter."""
-        return -np.einsum("...i,ij->...j", self._solve(weights, transpose=True), self._imbalance)
+        adjoint = self._solve(weights, transpose=True)
+        total = -np.einsum("...i,ij->...j", adjoint, self._imbalance)
+        return total if self._modes is None else total - self._onto_modes(adjoint @ self._imbalance_by_prestress)
+
+    def _along_modes(self, by_prestress: sparse.csr_array, wrt: Indices) -> Floats:
+        slots, shapes = map(np.asarray, self._modes or ())
+        columns, modes = np.nonzero(np.asarray(wrt)[:, None] == slots)
+        total = np.zeros((by_prestress.shape[0], len(wrt)))
+        total[:, columns] = by_prestress @ shapes.reshape(-1, len(slots))[:, modes]
+        return total
+
+    def _onto_modes(self, by_prestress: Floats) -> Floats:
+        slots, shapes = map(np.asarray, self._modes or ())
+        total = np.zeros((*by_prestress.shape[:-1], len(self.values)))
+        total[..., slots] = by_prestress @ shapes.reshape(-1, len(slots))
+        return total
+
+    @cached_property
+    def _imbalance_by_prestress(self) -> sparse.csr_array:
+        """∂r by the warp prestress of each element, then by the fill's."""
+        part = self.structure.parts[FABRIC]
+        rows, slopes = self._unknowns_of(part), np.asarray(self._force_slopes[FABRIC])[PRESTRESS]
+        own = np.arange(2 * slopes.shape[-1]).reshape(2, 1, -1)
+        places = tuple(np.broadcast_to(index, slopes.shape).ravel() for index in (rows.place, own))
+        return sparse.csr_array(((slopes * rows.scale).ravel(), places), (len(self.x), own.size))
+
+    @cached_property
+    def _force_slopes(self) -> dict[str, Array]:
+        return {name: force_slopes(part, *self._arguments()) for name, part in self.structure.parts.items()}
 
     def response_matrices(self, name: str) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """∂s/∂x and ∂s/∂p, with a row for each entry of the flattened response."""
+        """∂s/∂x and ∂s/∂p, with a row for each entry of the flattened response. ∂s/∂p omits a field's modes."""
         if name not in self._responses:
             part = self.structure.parts[name]
             by_u, by_values = response_slopes(part, *self._arguments())
             direct = _rows(by_values, self._parameters_of(part))
+            if part.modes is not None:
+                own = np.arange(2 * by_values.shape[-1]).reshape(2, -1)
+                columns = _Columns(own, np.ones(own.shape), own.size)
+                self._by_prestress[name] = _rows(np.asarray(by_values)[PRESTRESS], columns)
             if moved := self._movements_of(part):
                 direct += _rows(by_u, moved)
             self._responses[name] = _rows(by_u, self._unknowns_of(part)), direct
@@ -92,7 +140,7 @@ class Linearisation:
         total = np.zeros((len(self.x) + 1) * count)  # the last row takes the forces on the supports
         for name, part in structure.parts.items():
             rows = self._unknowns_of(part)
-            shares = [(force_slopes(part, *self._arguments()), self._parameters_of(part))]
+            shares = [(self._force_slopes[name], self._parameters_of(part))]
             if part.element.has_tangent and (moved := self._movements_of(part)):
                 entries = tangent(part, self._system.properties[name], self.u, structure.offset, np.zeros(()))
                 shares.append((np.reshape(entries, (len(rows.place), *rows.place.shape)).swapaxes(0, 1), moved))
@@ -136,7 +184,7 @@ def _local(field: Any, part: Part) -> Any:
     return np.reshape(field, (-1, 3)).take(blocks, axis=0).swapaxes(1, 2).reshape(-1, blocks.shape[1])
 
 
-def _rows(slopes: Array, columns: _Columns) -> sparse.csr_array:
+def _rows(slopes: Any, columns: _Columns) -> sparse.csr_array:
     entries = columns.scaled(slopes).T
     count = entries.shape[0] * entries.shape[1]
     if not columns.width:

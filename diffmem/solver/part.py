@@ -17,6 +17,8 @@ from diffmem.elements.fusion import stored
 from diffmem.elements.vectors import dot
 from diffmem.solver.traces import kept
 
+PRESTRESS = slice(4, 6)  # warp and fill, among the parameters of a fabric element
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,7 @@ class Part:
     nodes: Array  # (element's nodes, elements)
     slots: Array  # (element's parameters, elements): indices into the values, followed by the constants 0 and 1
     constants: Any
+    modes: Any = None  # of a prestress field: their parameters, and their shapes (2, elements, modes)
 
     def local(self, field: Array) -> Array:
         """The elements' share of a field of blocks, (element's blocks, 3, elements)."""
@@ -39,7 +42,8 @@ class Part:
         return self.local(u + offset if self.keeps_shape else u)
 
     def own_values(self, values: Array) -> Array:
-        return jnp.concatenate([values, jnp.array([0.0, 1.0])])[self.slots]
+        own = jnp.concatenate([values, jnp.array([0.0, 1.0])])[self.slots]
+        return own if self.modes is None else own.at[PRESTRESS].add(self.modes[1] @ values[self.modes[0]])
 
     def reference(self, points: Array, offset: Array) -> Array:
         return (points if self.keeps_shape else points + offset[: len(points)])[self.nodes].swapaxes(1, 2)
@@ -106,11 +110,15 @@ def _inputs(
 
 
 def _slopes(function: Callable[[Array], Array], at: Array) -> Array:
-    """(inputs, outputs, elements) for a function that is elementwise along the last axis."""
+    """(inputs, outputs, elements) for a function that is elementwise along the last axis.
+
+    An element may respond at several places, in turn along that axis. Its outputs are then those of each place.
+    """
     inputs, count = int(np.prod(at.shape[:-1])), at.shape[-1]
     directions = np.eye(inputs).reshape(inputs, *at.shape[:-1], 1)
 
     def along(direction: Any) -> Array:
-        return jax.jvp(function, (at,), (jnp.broadcast_to(direction, at.shape),))[1].reshape(-1, count)
+        slope = jax.jvp(function, (at,), (jnp.broadcast_to(direction, at.shape),))[1]
+        return jnp.moveaxis(slope.reshape(-1, count, slope.shape[-1] // count), 2, 0).reshape(-1, count)
 
     return jax.vmap(along)(directions)

@@ -1,6 +1,7 @@
 """Sorts the members and loads of a definition into parts, one for each kind of element."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from diffmem.elements.measures import SOLVED
 from diffmem.model.definition import Definition
 from diffmem.model.loading import Load
 from diffmem.model.members import AxialGroup, BeamGroup
+from diffmem.model.prestress_field import prestress_modes
 from diffmem.solver.fabric_part import fabric_tables
 from diffmem.solver.part import Part
 
@@ -33,7 +35,7 @@ def member_groups(definition: Definition) -> dict[str, list[Any]]:
 
 
 def structural_parts(definition: Definition) -> dict[str, Part]:
-    parts = {FABRIC: _fabric(definition)} if definition.regions else {}
+    parts = {FABRIC: replace(_fabric(definition), modes=prestress_modes(definition))} if definition.regions else {}
     for name, groups in member_groups(definition).items():
         if isinstance(groups[0], BeamGroup):
             parts[name] = _beams(definition, groups)

@@ -4,8 +4,9 @@ from typing import Any
 
 from pydantic import model_validator
 
-from diffmem.model.schema.assessment import AnalysisTable, RandomTable
+from diffmem.model.schema.assessment import AnalysisTable, CheckTable, FieldTable, RandomTable
 from diffmem.model.schema.base import Index, Number, Table
+from diffmem.model.schema.codes import CodesTable
 from diffmem.model.schema.fabric import FormFindingTable, MembraneTable
 from diffmem.model.schema.loads import LoadTable
 from diffmem.model.schema.members import AxialTable, BeamTable, SupportTable
@@ -29,6 +30,9 @@ class ModelFile(Table):
     combination: dict[str, dict[str, Number]] = {}
     analysis: AnalysisTable = AnalysisTable()
     random: dict[str, RandomTable] = {}
+    check: dict[str, CheckTable] = {}
+    prestress_field: dict[str, FieldTable] = {}
+    codes: CodesTable | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -10,6 +10,8 @@ from diffmem.model.schema.quantities import Angle, Area, Force, Inertia, Length,
 from diffmem.text.units import measured
 
 TurningStiffness = Annotated[float, Field(gt=0), measured("{force}*{length}")]  # per radian
+BreakingForce = Annotated[float, Field(gt=0), measured("{force}")]
+SectionModulus = Annotated[float, Field(gt=0), measured("{length}³")]
 
 
 class LinesTable(Table):
@@ -22,6 +24,7 @@ class AxialTable(LinesTable):
     prestrain: Number | None = None
     force: Force | list[Force] | None = None
     length_ratio: Positive = 1.0
+    strength: BreakingForce | None = None
     inertia: Inertia | None = None  # a bar's least; it is then held to Euler's load
     hold: Literal["force", "length"] | None = None  # what form-finding keeps
     sag: Positive | None = Field(None, lt=0.5)  # over the chord of each span; form-finding finds the force
@@ -49,6 +52,19 @@ class BeamTable(LinesTable):
     y_axis: Direction | None = None
     geometry: Literal["nonlinear", "linear"] = "nonlinear"
     release: Release | list[Release] = []
+    strength: Modulus | None = None  # the yield stress
+    section_modulus: SectionModulus | None = None  # of a round section
+    section_modulus_y: SectionModulus | None = None
+    section_modulus_z: SectionModulus | None = None
+
+    @model_validator(mode="after")
+    def _strength_has_a_section(self) -> Self:
+        given = [value is not None for value in (self.section_modulus, self.section_modulus_y, self.section_modulus_z)]
+        if (self.strength or any(given)) and given not in ([True, False, False], [False, True, True]):
+            raise ValueError("with strength, give section_modulus (round), or section_modulus_y and section_modulus_z")
+        if self.section_modulus_y != self.section_modulus_z and self.y_axis is None:
+            raise ValueError("the section moduli differ, so give y_axis to say how the section is turned")
+        return self
 
     @model_validator(mode="after")
     def _one_section(self) -> Self:

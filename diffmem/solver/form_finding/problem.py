@@ -128,4 +128,4 @@ def _forming(definition: Definition, part: Part, table: FormFindingTable, loaded
         *(areas, np.full(count, table.mesh_stiffness), np.full(count, sides.mean())),
         node_guides(definition, loaded),
     ]
-    return replace(part, element=FormingMembrane(), slots=slots.T, constants=FormingConstants(*constants))  # type: ignore[arg-type]
+    return replace(part, modes=None, element=FormingMembrane(), slots=slots.T, constants=FormingConstants(*constants))  # type: ignore[arg-type]

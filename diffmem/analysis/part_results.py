@@ -1,0 +1,74 @@
+"""β of the checks and members beside the fabric."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from diffmem.analysis.checks import Check
+from diffmem.analysis.direct import DirectSearch
+from diffmem.analysis.perturbation import expanded_design_points
+from diffmem.analysis.random_space import RandomSpace
+from diffmem.mesh.mesh import Floats, Indices
+from diffmem.progress import Progress
+from diffmem.solver.linearisation import Linearisation
+from diffmem.solver.model import Model
+from reliability import NoDesignPoint
+
+
+@dataclass(frozen=True, eq=False)
+class PartResult:
+    """The weakest place of a check or of a group of members."""
+
+    beta: float
+    pf: float
+    method: str  # "linear" where the direct search failed; a warning says why
+    noun: str  # "element", "line" or "node"
+    place: int  # lines are numbered within their group
+    mode: str
+    utilisation: float  # with nominal parameters
+    design_point: dict[str, float]
+    importance: dict[str, float]
+    places: Indices
+    betas: Floats  # of each of `places`
+
+
+def assess_part(
+    model: Model,
+    combination: str,
+    method: str,
+    space: RandomSpace,
+    check: Check,
+    nominal: Linearisation,
+    progress: Progress,
+) -> tuple[PartResult, list[str]]:
+    """The result, and warnings about it."""
+    states, warnings = check.states, []
+    found = expanded_design_points(space, states, nominal, product=method == "product")
+    is_direct = np.zeros(len(states), bool)
+    if method == "direct":
+        search = DirectSearch(model, combination, space, states, nominal, found, progress)
+        try:
+            search.search_governing()
+            found, is_direct = search.found, search.is_direct
+        except NoDesignPoint as error:
+            method = "linear"
+            warnings.append(f"{check.name}: its β is only the linear estimate, and may be too high. {error}")
+        if search.nearest_collapse < np.nanmin(found.beta, initial=np.inf):
+            warnings.append(
+                f"{check.name}: the structure has no stable equilibrium at a point {search.nearest_collapse:.2f} "
+                "standard deviations from the median, which is nearer than this part's design point."
+            )
+    if np.isnan(found.beta).any():
+        raise NoDesignPoint(f"Combination {combination!r}: {check.name} has no design point. Check [random].")
+    effect = nominal.values[states.demand_factors].prod() * states.demand(nominal)
+    used = effect / nominal.values[states.strength] / nominal.values[list(states.strength_factors)].prod()
+    row = int(np.lexsort((-used, ~is_direct, found.beta))[0])
+    places, which = np.unique(check.places, return_inverse=True)
+    betas = np.full(len(places), np.inf)
+    np.minimum.at(betas, which, found.beta)
+    beta = float(found.beta[row])
+    point, importance = space.described(beta, found.point[row], found.alpha[row])
+    where = check.noun, int(check.places[row]), check.modes[row]
+    result = PartResult(beta, float(ndtr(-beta)), method, *where, float(used[row]), point, importance, places, betas)
+    return result, warnings
