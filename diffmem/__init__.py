@@ -8,11 +8,15 @@ from diffmem.notices import ModelWarning
 
 if TYPE_CHECKING:
     from diffmem.analysis.assessment import Assessment, assess
+    from diffmem.analysis.calibration import Calibration, calibrate
     from diffmem.analysis.codes import CodeChecks, check_codes
     from diffmem.analysis.ponding import Ponding, ponding
     from diffmem.analysis.sensitivity import Sensitivities, sensitivities
     from diffmem.analysis.stresses import Wrinkling, stress_measure, wrinkling
     from diffmem.model.biaxial import BiaxialFit, fit_biaxial
+    from diffmem.report.document import Report, make_report
+    from diffmem.report.exports import export
+    from diffmem.report.pictures import plot
     from diffmem.solver.batch import solve_batch
     from diffmem.solver.form_finding import Form
     from diffmem.solver.model import Model, load
@@ -23,18 +27,24 @@ if TYPE_CHECKING:
 _HOMES = {
     "Assessment": "analysis.assessment",
     "BiaxialFit": "model.biaxial",
+    "Calibration": "analysis.calibration",
     "CodeChecks": "analysis.codes",
     "Form": "solver.form_finding",
     "Model": "solver.model",
     "Ponding": "analysis.ponding",
+    "Report": "report.document",
     "Sensitivities": "analysis.sensitivity",
     "State": "solver.state",
     "Status": "solver.newton",
     "Wrinkling": "analysis.stresses",
     "assess": "analysis.assessment",
+    "calibrate": "analysis.calibration",
     "check_codes": "analysis.codes",
+    "export": "report.exports",
     "fit_biaxial": "model.biaxial",
     "load": "solver.model",
+    "make_report": "report.document",
+    "plot": "report.pictures",
     "ponding": "analysis.ponding",
     "sensitivities": "analysis.sensitivity",
     "solve": "solver.state",
@@ -47,6 +57,7 @@ _HOMES = {
 __all__ = [
     "Assessment",
     "BiaxialFit",
+    "Calibration",
     "CodeChecks",
     "Form",
     "Model",
@@ -54,14 +65,19 @@ __all__ = [
     "ModelWarning",
     "NoEquilibrium",
     "Ponding",
+    "Report",
     "Sensitivities",
     "State",
     "Status",
     "Wrinkling",
     "assess",
+    "calibrate",
     "check_codes",
+    "export",
     "fit_biaxial",
     "load",
+    "make_report",
+    "plot",
     "ponding",
     "sensitivities",
     "solve",

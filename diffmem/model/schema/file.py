@@ -6,6 +6,7 @@ from pydantic import model_validator
 
 from diffmem.model.schema.assessment import AnalysisTable, CheckTable, FieldTable, RandomTable
 from diffmem.model.schema.base import Index, Number, Table
+from diffmem.model.schema.calibration import CalibrationTable
 from diffmem.model.schema.codes import CodesTable
 from diffmem.model.schema.fabric import FormFindingTable, MembraneTable
 from diffmem.model.schema.loads import LoadTable
@@ -33,6 +34,7 @@ class ModelFile(Table):
     check: dict[str, CheckTable] = {}
     prestress_field: dict[str, FieldTable] = {}
     codes: CodesTable | None = None
+    calibration: CalibrationTable | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -1,0 +1,226 @@
+"""`check_codes`: the utilisation of the fabric under each code, beside the β that the roof really has."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from diffmem.analysis.assessment import METHODS, Assessment, assess
+from diffmem.analysis.codes.cases import LoadCase, arrangements, case_name, cases_of, load_roles
+from diffmem.analysis.codes.rules import SHORT_TERM_SHARE, SOURCE, TITLES, Rules, rules_of, target_beta
+from diffmem.analysis.sensitivity import require_fabric
+from diffmem.analysis.variants import fabric_strengths, scaled, stress_under
+from diffmem.errors import ModelError, NoEquilibrium, listing, suggestion
+from diffmem.mesh.mesh import Floats
+from diffmem.model.schema.codes import CodesTable
+from diffmem.model.validation import Problems
+from diffmem.progress import Progress, silent
+from diffmem.solver.model import Model
+from reliability import NoDesignPoint
+
+_YARNS = ("warp", "fill")
+
+
+@dataclass(frozen=True, eq=False)
+class CaseCheck:
+    name: str  # as in "1.2 dead + 1.6 snow"
+    loads: dict[str, float]  # the factor on each
+    utilisation: Floats  # (elements,) demand over limit; infinite where the roof has no equilibrium
+    largest: float
+    element: int | None  # where it is largest
+    rule: str  # "warp", "fill", "warp + fill", "β" or "no equilibrium"
+    demand: float  # a stress; for table 5, the target β
+    limit: float  # the stress allowed; for table 5, the β reached
+    stated_beta: float | None = None  # what the paper says that this combination aims at
+
+
+@dataclass(frozen=True, eq=False)
+class CodeCheck:
+    code: str
+    title: str
+    met: bool
+    utilisation: Floats  # (elements,) the largest of all cases
+    governing: CaseCheck
+    cases: tuple[CaseCheck, ...]
+    notes: tuple[str, ...]  # assumptions, and corrections of the paper
+    beta_at_limit: float | None = None  # the fabric's β if it were just strong enough for this code
+
+
+@dataclass(frozen=True, eq=False)
+class CodeChecks:
+    met: bool
+    checks: dict[str, CodeCheck]
+    beta: dict[str, float]  # the fabric's lowest in each of the model's combinations; empty if nothing is random
+    method: str
+    roles: dict[str, str]  # what each load was taken for
+    warnings: tuple[str, ...]
+    source: str = SOURCE
+
+
+def check_codes(
+    model: Model,
+    codes: Iterable[str] | str | None = None,
+    *,
+    method: str = "direct",
+    assessments: Mapping[str, Assessment] | None = None,
+    at_limit: bool = True,
+    progress: Progress = silent,
+) -> CodeChecks:
+    """Check the fabric against `codes`: by default those in the model's [codes] table, or else all that apply.
+
+    The codes are "japanese", "asce-tensile", "asce-air", "lrfd", "aij" and "norwegian". β is found by `method`, except
+    for the combinations in `assessments`, which must be of the whole roof. `at_limit=False` saves the further
+    assessments behind `beta_at_limit`.
+    """
+    if method not in METHODS:
+        raise ModelError(f"There is no method {method!r}. {suggestion(method, METHODS)}")
+    checker = _Checker(require_fabric(model), method, progress)
+    chosen = checker.chosen([codes] if isinstance(codes, str) else list(codes or checker.table.check))
+    found = checker.assessed(assessments or {}, required="norwegian" in chosen)
+    checks = {code: checker.against_target(found) if code == "norwegian" else checker.check(code) for code in chosen}
+    if at_limit and found:
+        checks |= {code: checker.with_beta_at_limit(checks[code]) for code in chosen if code != "norwegian"}
+    beta = {name: float(result.beta.min()) for name, result in found.items()}
+    met = all(check.met for check in checks.values())
+    return CodeChecks(met, checks, beta, method, checker.roles, tuple(dict.fromkeys(checker.warnings)))
+
+
+class _Checker:
+    def __init__(self, model: Model, method: str, progress: Progress) -> None:
+        self.model, self.method, self.progress = model, method, progress
+        self.table = model.definition.file.codes or CodesTable()
+        self.roles = load_roles(model.definition)
+        self.arranged = arrangements(model.definition, self.roles)
+        self.strength = _strengths(model)
+        self.warnings: list[str] = []
+        self._stresses: dict[frozenset[tuple[str, float]], Floats | None] = {}
+
+    def chosen(self, codes: list[str]) -> list[str]:
+        inflated, random = "internal" in self.arranged, bool(self.model.variables)
+        for code in codes:
+            if code not in TITLES:
+                raise ModelError(f"There is no code {code!r}. {suggestion(code, TITLES)}")
+        if "asce-air" in codes and not inflated:
+            raise ModelError(
+                'codes: "asce-air" needs an internal pressure. Give its load the role "internal" in codes.roles.'
+            )
+        applies = {"asce-air": inflated, "asce-tensile": not inflated, "norwegian": random}
+        return list(dict.fromkeys(codes)) or [code for code in TITLES if applies.get(code, True)]
+
+    def assessed(self, given: Mapping[str, Assessment], required: bool) -> dict[str, Assessment]:
+        model = self.model
+        for name, result in given.items():
+            if not np.array_equal(result.elements, np.arange(len(self.strength))):
+                raise ModelError(f"assessments: {name!r} covers only some elements. Assess the whole roof.")
+        if not required and not model.variables:
+            return {}
+        try:
+            found = {
+                name: given.get(name) or assess(model, name, self.method, progress=self.progress)
+                for name in model.combinations
+            }
+        except (NoDesignPoint, NoEquilibrium) as error:
+            if required:
+                raise
+            self.warnings.append(f"β was not found. {error}")
+            return {}
+        for name, result in found.items():
+            self.warnings += [f"{name}: {warning}" for warning in result.warnings]
+            if (part := result.governing_part) != "fabric":
+                self.warnings.append(f"{name}: {part} has β {result.part_betas[part]:.2f}, less than the fabric.")
+        return found
+
+    def check(self, code: str) -> CodeCheck:
+        rules, combinations = rules_of(code, self.table), self.model.definition.combinations
+        cases, notes = [case for row in rules.rows for case in cases_of(row, self.arranged)], list(rules.notes)
+        if code == "japanese":
+            cases = [case._replace(name=f"long term: {case.name}") for case in cases]
+            cases += [
+                LoadCase(f"short term: {case_name(own)}", dict(own), SHORT_TERM_SHARE) for own in combinations.values()
+            ]
+        elif raised := [name for name, own in combinations.items() if max(map(abs, own.values()), default=0) > 1]:
+            self.warnings.append(
+                f"Combination {listing(raised)} has factors above 1. The codes put their own factors on each load's "
+                "value instead, so a factor that is part of the load belongs in that value."
+            )
+        if code == "asce-air" and "max_internal" not in self.arranged:
+            self.warnings.append('No load has the role "max_internal", so 0.9 D + 1.3 W + 1.1 Pm was not checked.')
+        if missed := [name for name in self.roles if not any(case.loads.get(name) for case in cases)]:
+            self.warnings.append(f"{code}: none of its load cases has {listing(missed)}, which was left unchecked.")
+        if places := [f"check.{name}" for name, own in self.model.definition.file.check.items() if not own.deflection]:
+            self.warnings.append(f"Stresses are set against the fabric's own strength, not that of {listing(places)}.")
+        unique = {(case.name, case.share): case for case in cases}.values()
+        return _summary(code, [self._check_case(code, case, rules) for case in unique], notes)
+
+    def against_target(self, found: Mapping[str, Assessment]) -> CodeCheck:
+        table, cases = self.table, []
+        target = target_beta(table.consequence, table.failure_mode)
+        for name, result in found.items():
+            beta = result.beta.min(axis=1)
+            for part in result.parts.values():
+                if part.noun == "element":
+                    np.minimum.at(beta, part.places, part.betas)
+            used = np.divide(target, beta, out=np.full(len(beta), np.inf), where=beta > 0)
+            at, loads = int(beta.argmin()), dict(self.model.definition.combinations[name])
+            cases.append(CaseCheck(name, loads, used, float(used[at]), at, "β", target, float(beta[at]), target))
+        notes = [
+            f"The target is {target:.2f}: consequence {table.consequence}, failure mode {table.failure_mode}. "
+            "Utilisation is the target over β.",
+            "Table 5 prints 5.29 for a probability of 1e-7, and 3.71 for 1e-4. The true 5.20 and 3.72 are used.",
+        ]
+        return _summary("norwegian", cases, notes)
+
+    def with_beta_at_limit(self, check: CodeCheck) -> CodeCheck:
+        if not 0 < check.governing.largest < np.inf:
+            return check
+        self.progress(f"{check.code}: β at the limit")
+        sized = scaled(self.model, dict.fromkeys(fabric_strengths(self.model), check.governing.largest))
+        try:
+            found = (assess(sized, name, self.method, parts=False) for name in sized.combinations)
+            beta = min(float(result.beta.min()) for result in found)
+        except NoDesignPoint as error:
+            self.warnings.append(f"{check.code}: β at the limit was not found. {error}")
+            return check
+        return replace(check, beta_at_limit=beta)
+
+    def _check_case(self, code: str, case: LoadCase, rules: Rules) -> CaseCheck:
+        self.progress(f"{code}: {case.name}")
+        if (stress := self._stress(case)) is None:
+            used = np.full(len(self.strength), np.inf)
+            return CaseCheck(case.name, case.loads, used, np.inf, None, "no equilibrium", np.nan, np.nan, case.beta)
+        demand, limit = np.maximum(stress[:, :2], 0), rules.share * case.share * self.strength
+        if rules.biaxial:
+            demand = np.column_stack([demand, demand.sum(axis=1)])
+            limit = np.column_stack([limit, rules.biaxial * limit.sum(axis=1)])
+        used = demand / limit
+        at = divmod(int(used.argmax()), used.shape[1])
+        rule, figures = (*_YARNS, "warp + fill")[at[1]], (float(demand[at]), float(limit[at]))
+        return CaseCheck(case.name, case.loads, used.max(axis=1), float(used[at]), at[0], rule, *figures, case.beta)
+
+    def _stress(self, case: LoadCase) -> Floats | None:
+        """None if the roof does not carry these loads, which fails the check."""
+        if (key := frozenset(case.loads.items())) not in self._stresses:
+            try:
+                self._stresses[key] = stress_under(self.model, case.name, case.loads)
+            except NoEquilibrium as error:
+                self._stresses[key] = None
+                self.warnings.append(str(error))
+        return self._stresses[key]
+
+
+def _summary(code: str, cases: list[CaseCheck], notes: list[str]) -> CodeCheck:
+    governing, used = max(cases, key=lambda case: case.largest), np.max([case.utilisation for case in cases], axis=0)
+    return CodeCheck(code, TITLES[code], governing.largest <= 1, used, governing, tuple(cases), tuple(notes))
+
+
+def _strengths(model: Model) -> Floats:
+    """(elements, 2)."""
+    values, problems, strength = model.parameters, Problems(), np.zeros((len(model.mesh.triangles), 2))
+    for region in model.definition.regions:
+        for column, yarn in enumerate(_YARNS):
+            if (name := f"{region.name}.strength.{yarn}") in values:
+                strength[region.elements, column] = values[name]
+            else:
+                problems.add(name, 'a check needs it. Give strength = { warp, fill }, or a material, as "ptfe-0.8".')
+    problems.raise_any()
+    return strength

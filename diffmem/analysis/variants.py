@@ -1,0 +1,47 @@
+"""The same roof with other loads or sizes, as code checks, calibration and design need it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from diffmem.analysis.sensitivity import linearise
+from diffmem.mesh.mesh import Floats
+from diffmem.model.schema.assessment import RandomTable
+from diffmem.solver.model import Model
+from diffmem.solver.parts import checked_part
+
+
+def stress_under(model: Model, name: str, loads: Mapping[str, float], values: Floats | None = None) -> Floats:
+    """(elements, 3) in the measure that checks use, under these factors on the loads. `name` is for messages."""
+    loaded = replace(model, definition=replace(model.definition, combinations={name: dict(loads)}))
+    return linearise(loaded, name, model.nominal if values is None else values).response(checked_part(model.definition))
+
+
+def scaled(model: Model, factors: Mapping[str, float]) -> Model:
+    """The roof as built with parameters multiplied. A random one keeps its bias and its coefficient of variation."""
+    present = model.parameters
+    changed = model.with_parameters({name: present[name] * factor for name, factor in factors.items()})
+    return with_scaled_statistics(changed, factors)
+
+
+def with_scaled_statistics(model: Model, factors: Mapping[str, float]) -> Model:
+    """What [random] states in the unit of each parameter is multiplied. The rest follows the nominal value anyway."""
+    file = model.definition.file
+    random = {
+        name: table.model_copy(update=scaled_statistics(table, factors[name])) if name in factors else table
+        for name, table in file.random.items()
+    }
+    return replace(model, definition=replace(model.definition, file=file.model_copy(update={"random": random})))
+
+
+def scaled_statistics(table: RandomTable, factor: float) -> dict[str, float]:
+    keys = ("mean", "std", "lower", "upper", "return_value")
+    return {key: factor * value for key in keys if (value := getattr(table, key)) is not None}
+
+
+def fabric_strengths(model: Model) -> list[str]:
+    return region_parameters(model, ["strength.warp", "strength.fill", "strength.shear"])
+
+
+def region_parameters(model: Model, keys: Iterable[str]) -> list[str]:
+    names = (f"{region.name}.{key}" for key in keys for region in model.definition.regions)
+    return [name for name in names if name in model.definition.parameters]
