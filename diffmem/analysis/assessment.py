@@ -71,6 +71,16 @@ class Assessment:
     def pf(self) -> Floats:
         return ndtr(-self.beta)
 
+    def __repr__(self) -> str:
+        from diffmem.report.notebook import assessment_text
+
+        return assessment_text(self)
+
+    def _repr_html_(self) -> str | None:
+        from diffmem.report.notebook import assessment_html
+
+        return assessment_html(self)
+
 
 @dataclass(frozen=True)
 class _Extras:

@@ -32,6 +32,16 @@ class Sensitivities:
         stress = np.where(has_stress(self.stress), self.stress, np.nan)
         return self.jacobian / stress[..., None]
 
+    def __repr__(self) -> str:
+        from diffmem.report.notebook import sensitivities_text
+
+        return sensitivities_text(self)
+
+    def _repr_html_(self) -> str | None:
+        from diffmem.report.notebook import sensitivities_html
+
+        return sensitivities_html(self)
+
 
 def sensitivities(
     model: Model,

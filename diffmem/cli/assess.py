@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from diffmem.cli.options import AsJson, Combinations, ModelSource, Out, Settings, chosen_combinations, open_model
+from diffmem.cli.options import AsJson, Combinations, Export, ModelSource, Settings, chosen_combinations, open_model
 from diffmem.cli.results import check_out, deliver
 from diffmem.cli.terminal import complain, heading, number, point, quantity, say, showing_progress, table
 from diffmem.errors import ModelError
@@ -33,7 +33,7 @@ def assess(
     sweep: Annotated[str | None, typer.Option(metavar="NAME.cov=A,B", help="β at other values of a statistic.")] = None,
     settings: Settings = None,
     as_json: AsJson = False,
-    out: Out = None,
+    out: Export = None,
 ) -> None:
     """The reliability index β of every element, what governs, and why."""
     if target is not None and not math.isfinite(target):
@@ -41,7 +41,7 @@ def assess(
     swept = _parsed_sweep(sweep) if sweep else None
     with showing_progress() as progress:
         model = open_model(source, settings, progress)
-        check_out(out, model)
+        check_out(out, model, exports=True)
         from diffmem.analysis.assessment import assess as assess_model
         from diffmem.analysis.sweep import sweep as sweep_model
 
@@ -70,7 +70,7 @@ def assess(
     results |= {"governing_part": worst.governing_part}
     if swept:
         results["sweep"] = dict(zip(("variable", "statistic", "values"), swept, strict=True)) | {"governing": sweeps}
-    deliver("assess", model, results, as_json, out, show)
+    deliver("assess", model, results, as_json, out, show, found)
     for result in found.values():
         for warning in result.warnings:
             complain(f"Warning: {result.combination}: {warning}")

@@ -24,6 +24,10 @@ Settings = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Also write the full results to this file.")]
+Export = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="FILE", help="Also write a .json, .csv, .vtu, .obj, .dxf, .png, .svg or .pdf file."),
+]
 
 
 def open_model(source: str, settings: list[str] | None, progress: Progress) -> "Model":

@@ -1,4 +1,4 @@
-"""Results as JSON, on standard output or in a file."""
+"""Results on standard output, and in a file whose suffix chooses the format."""
 
 import json
 import math
@@ -7,7 +7,7 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from diffmem.cli.terminal import quantity, say
+from diffmem.cli.terminal import complain, quantity, say
 from diffmem.errors import ModelError
 from diffmem.files import check_target, write_text
 
@@ -17,17 +17,39 @@ if TYPE_CHECKING:
 RESULT_FORMAT = 1
 
 
-def check_out(out: Path | None, model: "Model") -> None:
-    if out is not None:
-        check_target(out, model.definition.inputs)
-        if out.suffix.lower() != ".json":
-            raise ModelError(f"--out {out}: give a name that ends in .json.")
+def check_out(out: Path | None, model: "Model", exports: bool = False) -> None:
+    """`exports`: the verb's results can be written by `diffmem.export` too."""
+    if out is None:
+        return
+    check_target(out, model.definition.inputs)
+    if _is_json(out):
+        return
+    if not exports:
+        raise ModelError(f"--out {out}: give a name that ends in .json.")
+    from diffmem.report.exports import SUFFIXES, check_export
+
+    if out.suffix.lower() not in SUFFIXES:
+        raise ModelError(
+            f"--out {out}: give a name that ends in .json, {', '.join(SUFFIXES)}. For HTML, use diffmem report."
+        )
+    check_export(model, out)
 
 
 def deliver(
-    kind: str, model: "Model", results: Mapping[str, Any], as_json: bool, out: Path | None, show: Callable[[], None]
+    kind: str,
+    model: "Model",
+    results: Mapping[str, Any],
+    as_json: bool,
+    out: Path | None,
+    show: Callable[[], None],
+    exported: Mapping[str, Any] | None = None,
 ) -> None:
-    """Print `results` as JSON or call `show`, and write them to `out`."""
+    """Print `results` as JSON or call `show`, and write them to `out`. Other formats get `exported`."""
+    if out is not None and not _is_json(out):
+        from diffmem.report.exports import export
+
+        complain(f"Wrote {', '.join(map(str, export(model, out, exported)))}")
+        out = None
     if as_json or out is not None:
         head = {"title": model.definition.file.title, "units": dict(model.units), "parameters": model.parameters}
         text = to_json(kind, head | {"form": model.form, **results})
@@ -42,6 +64,10 @@ def deliver(
 
 def to_json(kind: str, results: Mapping[str, Any]) -> str:
     return json.dumps({"format": RESULT_FORMAT, "kind": kind, **_plain(results)}, allow_nan=False)
+
+
+def _is_json(out: Path) -> bool:
+    return out.suffix.lower() == ".json"
 
 
 def _introduce(model: "Model") -> None:

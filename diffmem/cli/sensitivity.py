@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from diffmem.cli.options import AsJson, Combinations, ModelSource, Out, Settings, chosen_combinations, open_model
+from diffmem.cli.options import AsJson, Combinations, Export, ModelSource, Settings, chosen_combinations, open_model
 from diffmem.cli.results import check_out, deliver
 from diffmem.cli.terminal import heading, number, point, quantity, say, showing_progress, table
 
@@ -20,12 +20,12 @@ def sensitivity(
     element: Annotated[int | None, typer.Option(help="The element to show. Default: the most stressed.")] = None,
     settings: Settings = None,
     as_json: AsJson = False,
-    out: Out = None,
+    out: Export = None,
 ) -> None:
     """How each parameter moves the fabric's stress: dσ/dX, and a, b, c of eq. 29."""
     with showing_progress() as progress:
         model = open_model(source, settings, progress)
-        check_out(out, model)
+        check_out(out, model, exports=True)
         from diffmem.analysis.limit_states import chosen_elements
         from diffmem.analysis.sensitivity import require_fabric, sensitivities
 
@@ -45,7 +45,7 @@ def sensitivity(
         | {key: getattr(own, key)[chosen] for key in ("stress", "jacobian", "coefficients")}
         for name, own in found.items()
     }
-    deliver("sensitivity", model, {"combinations": results}, as_json, out, show)
+    deliver("sensitivity", model, {"combinations": results}, as_json, out, show, found)
 
 
 def _show_element(model: "Model", found: "Sensitivities", element: int) -> None:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from diffmem.cli.options import AsJson, Combinations, ModelSource, Out, Settings, chosen_combinations, open_model
+from diffmem.cli.options import AsJson, Combinations, Export, ModelSource, Settings, chosen_combinations, open_model
 from diffmem.cli.results import check_out, deliver
 from diffmem.cli.terminal import heading, number, point, quantity, say, showing_progress, table
 
@@ -19,12 +19,12 @@ def solve(
     combination: Combinations = None,
     settings: Settings = None,
     as_json: AsJson = False,
-    out: Out = None,
+    out: Export = None,
 ) -> None:
     """Displacements, stresses, member forces, reactions, wrinkling and ponding."""
     with showing_progress() as progress:
         model = open_model(source, settings, progress)
-        check_out(out, model)
+        check_out(out, model, exports=True)
         from diffmem.solver.state import solve as solve_model
 
         states = {}
@@ -42,7 +42,7 @@ def solve(
                 _show_fabric(model, results[name])
                 _show_ponding(model, results[name]["ponding"])
 
-    deliver("solve", model, {"combinations": results}, as_json, out, show)
+    deliver("solve", model, {"combinations": results}, as_json, out, show, states)
 
 
 def _of_fabric(model: "Model", state: "State") -> dict[str, Any]:

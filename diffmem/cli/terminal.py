@@ -1,9 +1,7 @@
 """Tables on standard output; progress and warnings on standard error. Text from users is never markup."""
 
-import math
 import sys
 import time
-import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -13,27 +11,16 @@ from rich.table import Table
 from rich.text import Text
 
 from diffmem.progress import Progress
+from diffmem.text.display import number, point, printable, quantity
+
+__all__ = ["complain", "heading", "number", "plain", "point", "quantity", "say", "showing_progress", "table"]
 
 _LOG_INTERVAL = 2.0  # seconds between lines of progress where they cannot overwrite each other
 
 
 def plain(text: object) -> Text:
     """With control characters spelt out, so that a name cannot drive the terminal."""
-    return Text(
-        "".join(c if c == "\n" or unicodedata.category(c) not in ("Cc", "Cf") else ascii(c)[1:-1] for c in str(text))
-    )
-
-
-def number(value: float, digits: int = 4) -> str:
-    return "undefined" if math.isnan(value) else f"{value + 0.0:.{digits}g}"
-
-
-def quantity(value: float, unit: str, digits: int = 4) -> str:
-    return f"{number(value, digits)} {unit}".rstrip()
-
-
-def point(position: Iterable[float], unit: str) -> str:
-    return f"({', '.join(f'{round(x, 2) + 0.0:g}' for x in position)}) {unit}"
+    return Text("\n".join(map(printable, str(text).split("\n"))))
 
 
 def say(text: str = "", style: str = "") -> None:

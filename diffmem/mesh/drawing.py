@@ -77,7 +77,7 @@ def optional_library(name: str) -> Any:
         return import_module(name)
     except ImportError:
         raise ModelError(
-            f'reading this format needs {name}. Install it with: pip install {name} (or the extra "diffmem[cad]").'
+            f'this format needs {name}. Install it with: pip install {name} (or the extra "diffmem[cad]").'
         ) from None
 
 

@@ -1,6 +1,6 @@
 """`solve`, and the state that it returns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from jax import Array
 from diffmem.errors import ModelError
 from diffmem.solver.continuation import Outcome
 from diffmem.solver.diagnosis import failure
-from diffmem.solver.flow import is_traced
+from diffmem.solver.flow import flow_for, is_traced
 from diffmem.solver.implicit import equilibrium
 from diffmem.solver.model import Model
 from diffmem.solver.newton import TOLERANCE, Status
@@ -35,6 +35,16 @@ class State:
     status: Array
     iterations: Array
     load_factor: Array  # the part of the load that was carried
+
+    def __repr__(self) -> str:
+        from diffmem.report.notebook import state_text
+
+        return state_text(self)
+
+    def _repr_html_(self) -> str | None:
+        from diffmem.report.notebook import state_html
+
+        return state_html(self)
 
 
 def solve(
@@ -88,28 +98,38 @@ def require_equilibrium(outcome: Outcome, combination: str, model: Model | None 
 
 def state_at(model: Model, factored: Any, outcome: Outcome) -> State:
     system = model.structure.prepared(factored)
-    xp, definition = system.flow.xp, model.definition
-    count, u = len(definition.mesh.nodes), system.expand(outcome.x)
-    converged = xp.asarray(outcome.status) == Status.CONVERGED.value
-    u = u * xp.where(converged, 1.0, xp.nan)
-    held = np.ones(u.size)
-    held[model.structure.free] = 0
-    reaction = system.forces(u)[0] * held.reshape(u.shape)
+    xp = system.flow.xp
+    u = system.expand(outcome.x) * xp.where(xp.asarray(outcome.status) == Status.CONVERGED.value, 1.0, xp.nan)
+    state = state_from(model, factored, u, system.forces(u)[0], lambda name: system.response(name, u), outcome)
+    return state if system.flow.staged else jax.device_put(state)
+
+
+def state_from(
+    model: Model, factored: Any, u: Any, unbalanced: Any, response: Callable[[str], Any], outcome: Outcome
+) -> State:
+    """From the displacements and forces on all blocks, and each part's response. All may have a leading axis."""
+    xp, definition = flow_for((u, unbalanced)).xp, model.definition
+    count, held = len(definition.mesh.nodes), np.ones(model.structure.offset.shape)
+    held.ravel()[model.structure.free] = 0
+    reaction = unbalanced * held
     if (springs := definition.support_slots("spring")).max() >= 0:
-        reaction -= xp.where(springs >= 0, factored[springs], 0) * (u + model.structure.offset)
+        reaction -= xp.where(springs >= 0, factored[..., springs], 0) * (u + xp.asarray(model.structure.offset))
     # The last block stands for "no rotation here".
-    turning = definition.blocks.rotation
-    rotation, reaction_moment = (xp.concatenate([field, 0 * u[:1]])[turning] for field in (u, reaction))
+    turning, none = definition.blocks.rotation, 0 * u[..., :1, :]
+    rotation, reaction_moment = (
+        xp.concatenate([field[..., count:, :], none], axis=-2)[..., np.maximum(turning - count, -1), :]
+        for field in (u, reaction)
+    )
     force, moment, shear = {}, {}, {}
     for name, groups in member_groups(definition).items():
-        found, start = xp.asarray(system.response(name, u)), 0
+        found, start = xp.asarray(response(name)), 0
         for group in groups:
-            own, start = found[start : start + len(group.lines)], start + len(group.lines)
-            force[group.name] = own[:, 0]
-            if own.shape[1] > 1:
-                moment[group.name] = own[:, np.array([[1, 2, 3], [1, 4, 5]])]
-                shear[group.name] = own[:, 6:].reshape(-1, 2, 2)
-    stress = system.response(FABRIC, u) if definition.regions else xp.zeros((0, 3))
-    fields: tuple[Any, ...] = u[:count], rotation, reaction[:count], reaction_moment, stress, force, moment, shear
-    fields += converged, *outcome[1:]
-    return State(*(fields if system.flow.staged else jax.device_put(fields)))
+            own, start = found[..., start : start + len(group.lines), :], start + len(group.lines)
+            force[group.name] = own[..., 0]
+            if own.shape[-1] > 1:
+                moment[group.name] = own[..., np.array([[1, 2, 3], [1, 4, 5]])]
+                shear[group.name] = own[..., 6:].reshape(*own.shape[:-1], 2, 2)
+    stress = response(FABRIC) if definition.regions else xp.zeros((*u.shape[:-2], 0, 3))
+    fields: tuple[Any, ...] = u[..., :count, :], rotation, reaction[..., :count, :], reaction_moment, stress
+    fields += force, moment, shear, xp.asarray(outcome.status) == Status.CONVERGED.value, *outcome[1:]
+    return State(*fields)

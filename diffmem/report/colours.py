@@ -1,0 +1,54 @@
+"""The colours of a field, the same in pictures and in the 3D view."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap, to_hex
+
+from diffmem.mesh.mesh import Floats
+from diffmem.report.fields import WRINKLING, Field
+
+NO_VALUE = "#d5d9de"
+MEMBERS = {"cable": "#1c2733", "bar": "#55616e", "beam": "#6b7785"}
+MARK = "#d6006e"
+
+_WRINKLING = ("#9cc7e0", "#f2b134", "#b5332e", "#5e3c99")
+_BETA = LinearSegmentedColormap.from_list("beta", ["#a50f26", "#e8602f", "#f9c369", "#c6dfc8", "#7fb2d3"])
+_BETA_SPAN = 5.0  # above the lowest β; safer places than that all take one colour
+_STOPS = 17
+
+
+@dataclass(frozen=True)
+class Scale:
+    low: float
+    high: float
+    colours: Colormap
+    categories: tuple[str, ...] = ()
+    is_capped: bool = False  # there are values above `high`
+
+    def paint(self, colours: Floats, values: Floats) -> None:
+        """Change the rows of `colours` that have a value."""
+        known = ~np.isnan(values)
+        colours[known] = self.colours(np.clip((values[known] - self.low) / (self.high - self.low), 0, 1))
+
+    def stops(self) -> list[str]:
+        return [to_hex(self.colours(at)) for at in np.linspace(0, 1, len(self.categories) or _STOPS)]
+
+
+def scale_of(field: Field) -> Scale:
+    if field.scale == "wrinkling":
+        return Scale(-0.5, len(WRINKLING) - 0.5, ListedColormap(_WRINKLING), WRINKLING)
+    values = np.concatenate([field.scalars, field.companion.scalars if field.companion else []])
+    finite = values[np.isfinite(values)]
+    low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 1.0)
+    if field.scale == "beta":
+        low = low if len(finite) else 10.0
+        high = max(min(high, low + _BETA_SPAN), low + 0.5)
+        return Scale(low, high, _BETA, is_capped=bool((values > high).any()))
+    if field.scale == "signed":
+        size = max(-low, high) or 1.0
+        return Scale(-size, size, colormaps["coolwarm"])
+    # From zero, so that round-off in a uniform field does not look like a pattern.
+    shades = LinearSegmentedColormap.from_list("size", colormaps["YlGnBu"](np.linspace(0.04, 0.92, _STOPS)))
+    return Scale(min(low, 0.0), high if high > min(low, 0.0) else low + 1.0, shades)

@@ -1,0 +1,43 @@
+"""The parts of a model that are drawn, in one order for every output."""
+
+import numpy as np
+
+from diffmem.mesh.mesh import Floats, Indices
+from diffmem.model.members import AxialGroup, BeamGroup
+from diffmem.model.selection import select_nodes
+from diffmem.solver.model import Model
+
+
+def members(model: Model) -> list[AxialGroup | BeamGroup]:
+    return [*model.definition.axial, *model.definition.beams]
+
+
+def member_lines(model: Model) -> Indices:
+    """(lines, 2) of all groups in turn."""
+    return np.vstack([np.zeros((0, 2), np.int64), *(group.lines for group in members(model))])
+
+
+def line_labels(model: Model) -> tuple[list[str], list[int]]:
+    """For each of `member_lines`, its group and its number in that group."""
+    groups = members(model)
+    return [own.name for own in groups for _ in own.lines], [n for own in groups for n in range(len(own.lines))]
+
+
+def region_numbers(model: Model) -> Indices:
+    numbers = np.zeros(len(model.mesh.triangles), np.int64)
+    for number, region in enumerate(model.definition.regions):
+        numbers[region.elements] = number
+    return numbers
+
+
+def supports(model: Model) -> dict[str, Indices]:
+    mesh, tables = model.definition.mesh, model.definition.file.support
+    return {f"support.{name}": select_nodes(mesh, table.nodes) for name, table in tables.items()}
+
+
+def supported_nodes(model: Model) -> Indices:
+    return np.flatnonzero(model.definition.restrained.any(axis=1) & model.definition.used)
+
+
+def centres(model: Model) -> Floats:
+    return model.mesh.nodes[model.mesh.triangles].mean(axis=1)

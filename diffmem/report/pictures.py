@@ -1,0 +1,173 @@
+"""Still pictures of the roof, through Matplotlib but never its global state."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from io import BytesIO
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import Normalize, to_rgba
+from matplotlib.figure import Figure
+from matplotlib.font_manager import get_font_names
+
+from diffmem.analysis.assessment import Assessment
+from diffmem.analysis.sensitivity import Sensitivities
+from diffmem.errors import ModelError, suggestion
+from diffmem.mesh.mesh import Floats
+from diffmem.report.colours import MARK, MEMBERS, NO_VALUE, scale_of
+from diffmem.report.fields import Field, Result, result_fields
+from diffmem.report.geometry import line_labels, member_lines, supported_nodes
+from diffmem.report.ranking import effects, most_stressed
+from diffmem.solver.model import Model
+from diffmem.solver.state import require_model
+from diffmem.text.display import printable
+
+_PANEL = (4.6, 3.5)  # inches
+_PIECES = 60  # a member is cut into pieces of about this part of the roof's size, each with its own depth
+_WIDTHS = {"cable": 0.9, "bar": 1.4, "beam": 2.2}
+_EAST_ASIAN_FONTS = ("Noto Sans CJK JP", "IPAexGothic", "Yu Gothic", "Meiryo", "Hiragino Sans", "Microsoft YaHei")
+
+
+class Picture(Figure):
+    """A figure that shows itself in a notebook, with no need for pyplot."""
+
+    def encoded(self, kind: str, dpi: int = 150) -> bytes:
+        stream = BytesIO()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            self.savefig(stream, format=kind, dpi=dpi)
+        return stream.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.encoded("png", dpi=110)
+
+
+def plot(
+    model: Model, result: Result | Mapping[str, Result] | None = None, field: str | Sequence[str] | None = None
+) -> Figure:
+    """The reference shape, coloured by a result of solve, sensitivities or assess. Returns a Matplotlib figure.
+
+    A dict of results gives a row for each. `field` takes the names of `export`, such as "stress_warp" or "beta".
+    """
+    return picture(model, result, field)
+
+
+def picture(
+    model: Model, result: Result | Mapping[str, Result] | None, field: str | Sequence[str] | None = None
+) -> Picture:
+    require_model(model)
+    if result is None:
+        if field is not None:
+            raise ModelError("field: it needs a result. Give one from solve, sensitivities or assess.")
+        return panels(model, [[("", None)]])
+    rows: list[list[tuple[str, Field | None]]] = []
+    for name, own in (result if isinstance(result, Mapping) else {"": result}).items():
+        known = {one.name: one for one in result_fields(model, own)}
+        names = main_fields(model, own) if field is None else [field] if isinstance(field, str) else list(field)
+        for key in names:
+            if key not in known:
+                raise ModelError(f"There is no field {key!r}. {suggestion(key, known)}")
+        rows.append([(name, known[key]) for key in names])
+    if not rows or not all(rows):
+        raise ModelError("There is nothing to plot. Give at least one result and one field.")
+    return panels(model, [rows[0][:2], rows[0][2:]] if len(rows) == 1 and len(rows[0]) == 4 else rows)
+
+
+def main_fields(model: Model, result: Result) -> list[str]:
+    if isinstance(result, Assessment):
+        return ["beta"]
+    if isinstance(result, Sensitivities):
+        element, part = most_stressed(result)
+        return [f"d_{part}/d_{own.name}" for own in effects(result, element, part)[:4]] or [f"stress_{part}"]
+    if model.definition.regions:
+        return ["stress_warp", "stress_fill", "displacement", "wrinkling"]
+    return ["displacement", "axial_force", *(["bending_moment"] if result.moment else [])]
+
+
+def panels(
+    model: Model, rows: Sequence[Sequence[tuple[str, Field | None]]], marks: Mapping[str, Sequence[float]] | None = None
+) -> Picture:
+    """Each panel has a title, which may be empty, and a field. `marks` has a point to ring, by title."""
+    columns = max(map(len, rows))
+    figure = Picture((_PANEL[0] * columns, _PANEL[1] * len(rows)), layout="constrained")
+    fonts = ["DejaVu Sans", *sorted(set(_EAST_ASIAN_FONTS).intersection(get_font_names()))]
+    for row, own in enumerate(rows):
+        for column, (title, field) in enumerate(own):
+            axes = figure.add_subplot(len(rows), columns, row * columns + column + 1)
+            _draw(axes, model, field, (marks or {}).get(title))
+            label = field.caption if field else ""
+            words = "\n".join(printable(line) for line in (title, label) if line)
+            axes.set_title(words, fontsize=9 if len(label) < 60 else 7, parse_math=False, fontfamily=fonts)
+            if field:
+                _add_key(figure, axes, field)
+    return figure
+
+
+def view_axes(model: Model) -> Floats:
+    """Right, up and towards the eye. The eye looks across the longer side, and square on at a plane frame."""
+    size = np.ptp(model.mesh.nodes, axis=0)
+    flat = size[:2] < 1e-9 * size.max()
+    angles = (-90, 0) if flat[1] else (0, 0) if flat[0] else (-32, 27) if size[1] > 1.1 * size[0] else (-68, 30)
+    azimuth, elevation = np.radians(angles)
+    eye = np.array([np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)])
+    right = np.array([-np.sin(azimuth), np.cos(azimuth), 0])
+    return np.array([right, np.cross(eye, right), eye])
+
+
+def _draw(axes: Axes, model: Model, field: Field | None, mark: Sequence[float] | None) -> None:
+    mesh, view = model.mesh, view_axes(model)
+    nodes, lines = mesh.nodes @ view.T, member_lines(model)
+    size = np.ptp(nodes, axis=0).max()
+    kinds = [name.partition(".")[0] for name in line_labels(model)[0]]
+    fabric = np.tile(to_rgba(NO_VALUE), (len(mesh.triangles), 1))
+    fabric[:, :3] *= 0.8 + 0.28 * np.abs(mesh.normals() @ view[1:].mean(axis=0))[:, None]
+    steel = np.array([to_rgba(MEMBERS[kind]) for kind in kinds]).reshape(-1, 4)
+    on_lines = field is not None and (field.on == "line" or not len(fabric))
+    if field is not None:
+        at = field.scalars[lines if on_lines else mesh.triangles].mean(axis=1) if field.on == "node" else field.scalars
+        scale = scale_of(field)
+        scale.paint(steel if on_lines else fabric, at)
+        if field.companion:
+            scale.paint(steel, field.companion.scalars)
+    if on_lines:
+        fabric[:, 3] = 0.25
+
+    # Painted from back to front; a piece of a member is a triangle with no area.
+    start, step = nodes[lines[:, 0]], nodes[lines[:, 1]] - nodes[lines[:, 0]]
+    counts = np.ceil(_PIECES * np.linalg.norm(step, axis=1) / size).astype(int).clip(1)
+    line = np.repeat(np.arange(len(lines)), counts)
+    along = (np.arange(len(line)) - (counts.cumsum() - counts)[line])[:, None] + np.array([0, 1, 1])
+    pieces = start[line, None] + (along / counts[line, None])[..., None] * step[line, None]
+    if len(fabric):  # in front of the triangles that it borders
+        pieces[..., 2] += np.median(np.ptp(nodes[mesh.triangles, 2], axis=1))
+    corners, colours = np.concatenate([nodes[mesh.triangles], pieces]), np.concatenate([fabric, steel[line]])
+    member_widths = np.array([_WIDTHS[kind] + on_lines for kind in kinds])[line]
+    widths = np.concatenate([np.full(len(fabric), 0.0 if on_lines else 0.3), member_widths])
+    order = corners[..., 2].mean(axis=1).argsort()
+    painted = {"facecolors": colours[order], "edgecolors": colours[order], "linewidths": widths[order]}
+    axes.add_collection(PolyCollection(list(corners[order, :, :2]), joinstyle="round", **painted))
+    held = nodes[supported_nodes(model)]
+    axes.plot(held[:, 0], held[:, 1], "^", color=MEMBERS["cable"], markersize=5 if len(held) < 24 else 2)
+    if mark is not None:
+        axes.plot(*(view[:2] @ np.array(mark)), "o", markersize=11, mew=1.8, mfc="none", color=MARK)
+    origin = nodes[:, :2].min(axis=0) - 0.05 * size
+    for name, tip in zip("xyz", 0.06 * size * view[:2].T, strict=True):
+        if np.linalg.norm(tip) > 1e-6 * size:
+            axes.plot(*np.column_stack([origin, origin + tip]), color="#8a94a0", linewidth=0.7)
+            axes.annotate(name, origin + 1.3 * tip, fontsize=7, color="#55616e", ha="center", va="center")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.04)
+    axes.set_axis_off()
+
+
+def _add_key(figure: Figure, axes: Axes, field: Field) -> None:
+    scale = scale_of(field)
+    shades = ScalarMappable(Normalize(scale.low, scale.high), scale.colours)
+    extend = "max" if scale.is_capped else "neither"
+    key = figure.colorbar(shades, ax=axes, location="bottom", shrink=0.7, aspect=35, pad=0.01, extend=extend)
+    key.ax.tick_params(labelsize=8, length=2)
+    key.ax.spines[:].set_visible(False)
+    if scale.categories:
+        key.set_ticks(range(len(scale.categories)), labels=scale.categories)

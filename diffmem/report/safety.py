@@ -1,0 +1,170 @@
+"""Tables and charts of β, of what drives it, and of the code checks."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from diffmem.analysis.assessment import Assessment
+from diffmem.analysis.codes import CodeChecks
+from diffmem.analysis.sensitivity import Sensitivities
+from diffmem.report.blocks import Bar, Block, Cell, Table, bar, beta_text, met_flag
+from diffmem.report.fields import COMPONENTS, tension_unit
+from diffmem.report.geometry import centres, members
+from diffmem.report.ranking import effects
+from diffmem.solver.model import Model
+from diffmem.text.display import number, point, quantity
+
+METHODS = {"linear": "linear (eq. 32)", "product": "product (eq. 33)", "direct": "direct"}
+_MOST_BARS = 10
+_LEAST_SHARE = 5e-4
+_LONGEST_BETA = 12.0
+
+
+@dataclass(frozen=True)
+class WeakSpot:
+    """The lowest β of the fabric, of a check or of a group of members, in one combination."""
+
+    combination: str
+    part: str
+    place: str
+    mode: str
+    position: tuple[float, ...]
+    method: str
+    beta: float
+    pf: float
+    design_point: dict[str, float]
+    importance: dict[str, float]
+
+    @property
+    def drivers(self) -> list[tuple[str, float]]:
+        ranked = sorted(self.importance.items(), key=lambda item: -item[1])
+        return [(name, share) for name, share in ranked if share >= _LEAST_SHARE]
+
+
+def weak_spots(model: Model, found: Assessment) -> list[WeakSpot]:
+    """The lowest first."""
+    top, nodes, lines = found.governing, model.mesh.nodes, {own.name: own.lines for own in members(model)}
+    where = top.region, f"element {top.element}", f"{top.direction} stress", top.position
+    spots = [WeakSpot(found.combination, *where, found.method, top.beta, top.pf, top.design_point, top.importance)]
+    for name, part in found.parts.items():
+        among = nodes[lines[name]].mean(axis=1) if name in lines else nodes if part.noun == "node" else centres(model)
+        where = name, f"{part.noun} {part.place}", part.mode, tuple(among[part.place].tolist())
+        figures = part.beta, part.pf, part.design_point, part.importance
+        spots.append(WeakSpot(found.combination, *where, part.method, *figures))
+    return sorted(spots, key=lambda spot: spot.beta)
+
+
+def betas(model: Model, assessments: Mapping[str, Assessment], target: float | None) -> Table:
+    spots = sorted((spot for own in assessments.values() for spot in weak_spots(model, own)), key=lambda own: own.beta)
+    full = _full([spot.beta for spot in spots], target)
+    rows: list[list[Cell]] = []
+    for spot in spots:
+        tone = "" if target is None else "good" if spot.beta >= target else "bad"
+        mode = spot.mode + ("" if spot.method == assessments[spot.combination].method else " (linear estimate)")
+        shown = bar(spot.beta, beta_text(spot.beta), full, tone, target)
+        rows.append([spot.part, spot.combination, spot.place, mode, shown, number(spot.pf, 2)])
+    note = "The weakest place of the fabric, and of each other part that has a strength. ∞: no failure within reach."
+    note += "" if target is None else f" The line marks the target of {target:g}."
+    return Table("β of each part", ["part", "combination", "place", "fails by", "β", "pf"], rows, 5, note)
+
+
+def methods(assessments: Mapping[str, Assessment], target: float | None) -> Table:
+    entries = []
+    for name, found in assessments.items():
+        for own in filter(None, (found.linear, found)):
+            top, tone = own.governing, "" if own is found else "quiet"
+            entries.append(
+                (name, METHODS[own.method], f"element {top.element}, {top.direction}", top.beta, top.pf, tone)
+            )
+        for label, extra in (("SORM", found.sorm), ("sampling", found.sampled)):
+            entries += [(name, label, "", extra.beta, extra.pf, "quiet")] if extra else []
+        if found.roof:
+            entries.append((name, "whole roof", "any element", found.roof.beta, found.roof.pf, "quiet"))
+    full = _full([entry[3] for entry in entries], target)
+    rows: list[list[Cell]] = [
+        [name, method, place, bar(beta, beta_text(beta), full, tone, target), number(pf, 2)]
+        for name, method, place, beta, pf, tone in entries
+    ]
+    note = (
+        "The linear method expands the stress about the nominal values. The direct one searches on the solver itself, "
+        "and is the one to rely on. The whole roof fails when any element tears."
+    )
+    return Table("The fabric's β by each method", ["combination", "method", "place", "β", "pf"], rows, 4, note)
+
+
+def importance(model: Model, found: Assessment, spot: WeakSpot) -> Table:
+    units, variables = model.definition.parameters.units, model.variables
+    slopes = found.influence if spot.part == found.governing.region else {}
+    rows: list[list[Cell]] = [
+        [
+            name + " *" * variables[name].assumed,
+            bar(share, f"{share:.1%}", 1.0),
+            units[name],
+            number(variables[name].mean),
+            number(spot.design_point[name]),
+            *([number(slopes[name].by_mean, 3), number(slopes[name].by_cov, 3)] if slopes else []),
+        ]
+        for name, share in spot.drivers[:_MOST_BARS]
+    ]
+    columns = ["variable", "importance", "unit", "mean", "design point", *["dβ/d(mean)", "dβ/d(cov)"] * bool(slopes)]
+    note = "Importance is the share of the uncertainty. The design point is the likeliest way to fail."
+    note += " * Assumed statistics." * any(variables[name].assumed for name, _ in spot.drivers[:_MOST_BARS])
+    return Table(f"What drives β of {spot.part}: {found.combination}", columns, rows, 3, note)
+
+
+def sensitivity(model: Model, name: str, found: Sensitivities, element: int, part: str) -> Table:
+    ranked, unit = effects(found, element, part)[:_MOST_BARS], tension_unit(model)
+    column, units, rows = COMPONENTS.index(part), model.definition.parameters.units, []
+    changes = [0.0, *(own.change for own in ranked)]
+    low, width = min(changes), max(changes) - min(changes)
+    for own in ranked:
+        start, end = sorted((-low / width, (own.change - low) / width))
+        index = found.names.index(own.name)
+        shown = Bar(f"{own.change:+.3g}", end, start, "" if own.change > 0 else "quiet", -low / width)
+        figures = number(own.slope, 3), number(found.coefficients[element, column, index], 3)
+        row: list[Cell] = [own.name, quantity(found.values[index], units[own.name]), own.step, shown, *figures]
+        rows.append(row)
+    note = (
+        f"Element {element}, at {point(centres(model)[element], model.units.length)}, carries "
+        f"{quantity(found.stress[element, column], unit)}. Derivatives are exact; a change is the derivative times the "
+        f"step. {'abc'[column]} is dσ/dX over the stress."
+    )
+    columns = ["parameter", "value", "step", f"change, {unit}", "dσ/dX", "abc"[column]]
+    return Table(f"What moves the {part} stress: {name}".removesuffix(": "), columns, rows, 4, note)
+
+
+def code_checks(model: Model, found: CodeChecks) -> list[Block]:
+    checks = found.checks.values()
+    full = 1.08 * max([1.0, *(case.largest for own in checks for case in own.cases if case.largest < math.inf)])
+
+    def used(value: float) -> Bar:
+        return bar(value, f"{value:.3f}", full, "good" if value <= 1 else "bad", 1.0)
+
+    rows: list[list[Cell]] = [
+        [own.title, met_flag(own.met), used(own.governing.largest), int((own.utilisation > 1).sum())] for own in checks
+    ]
+    roles = ", ".join(f"{name} = {role}" for name, role in found.roles.items())
+    note = found.source + f" Loads are taken as: {roles}." * bool(roles)
+    blocks: list[Block] = [Table("Summary", ["code", "verdict", "utilisation", "elements over"], rows, 3, note)]
+    for own in checks:
+        rows = [
+            [
+                case.name,
+                case.rule,
+                used(case.largest),
+                "" if case.element is None else case.element,
+                number(case.demand, 3),
+                number(case.limit, 3),
+            ]
+            for case in own.cases
+        ]
+        figures = ["target", "β"] if own.governing.rule == "β" else [f"stress, {tension_unit(model)}", "allowed"]
+        blocks.append(
+            Table(own.title, ["case", "rule", "utilisation", "element", *figures], rows, 3, " ".join(own.notes))
+        )
+    return blocks
+
+
+def _full(values: list[float], target: float | None) -> float:
+    """The β of a bar at full length."""
+    return 1.08 * max([1.0, target or 0.0, *(min(value, _LONGEST_BETA) for value in values)])
