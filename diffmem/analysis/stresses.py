@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from diffmem.elements.measures import MEASURES, deformation, measured
+from diffmem.elements.six_node import SixNode, with_middle
 from diffmem.errors import ModelError, suggestion
 from diffmem.mesh.mesh import Floats
 from diffmem.solver.flow import is_traced
@@ -40,7 +41,8 @@ def stress_measure(model: Model, state: State, measure: str, parameters: Mapping
     warp, fill = _yarns(model, state, parameters)
     xp = jnp if is_traced((warp, state.stress)) else np
     strain = [((yarn * yarn).sum(axis=0) - 1) / 2 for yarn in (warp, fill)]
-    return xp.stack(measured(measure, xp.asarray(state.stress).T, strain), axis=1)
+    stress = xp.stack(measured(measure, xp.asarray(state.stress).T, strain), axis=1)
+    return with_middle(stress.reshape(-1, 4, 3)[:, :3].transpose(1, 2, 0)).T if model.mesh.six_node else stress
 
 
 def wrinkling(model: Model, state: State, parameters: Mapping[str, Any] | None = None) -> Wrinkling:
@@ -56,6 +58,8 @@ def wrinkling(model: Model, state: State, parameters: Mapping[str, Any] | None =
     major, minor, least = mean + radius, mean - radius, _NO_STRESS * np.abs(stress).max()
     angle = np.where(radius > least, np.arctan2(2 * shear, along - across) / 2, np.nan)
     states = np.select([minor < -least, major <= least, minor <= least], ["compressed", "slack", "wrinkled"], "taut")
+    if model.mesh.six_node:  # a mean of wrinkled stresses is taut, so the middle triangle goes with the majority
+        states[3::4] = np.where(states[::4] == states[1::4], states[::4], states[2::4])
     areas = model.mesh.areas()
     shares = {
         name: float(areas @ (states == name) / areas.sum()) for name in ("taut", "wrinkled", "slack", "compressed")
@@ -85,4 +89,6 @@ def check_state(model: Model, state: State) -> None:
 @jax.jit
 def _deformation(part: Part, values: Array, u: Array, points: Array, offset: Array) -> Array:
     properties = part.element.prepare(part.own_values(values), part.reference(points, offset), part.constants)
+    if isinstance(part.element, SixNode):
+        return with_middle(part.element.at_points(deformation, part.local(u), properties))
     return deformation(part.local(u), properties)

@@ -27,6 +27,7 @@ class Mesh:
     element_groups: dict[str, Indices] = field(default_factory=dict)  # (k,) each
     coarser: "Mesh | None" = field(default=None, repr=False)  # what this mesh was refined from
     halved: Indices = field(default_factory=lambda: np.zeros((0, 2), np.int64), repr=False)  # by new node, its edge
+    six_node: bool = False  # whether triangles 4e to 4e + 3 form one curved element
 
     @property
     def original(self) -> "Mesh":

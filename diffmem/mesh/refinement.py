@@ -55,6 +55,17 @@ def carried_nodes(mesh: Mesh, nodes: Indices) -> Indices:
     return nodes if mesh.coarser is None else _nodes_once(mesh, mesh.coarser, carried_nodes(mesh.coarser, nodes))
 
 
+def six_nodes(mesh: Mesh) -> Indices:
+    """The corners of each triangle before the last refining, then the middles of its sides, (triangles / 4, 6)."""
+    return mesh.triangles.reshape(-1, 12)[:, np.unique(_CHILDREN, return_index=True)[1]]
+
+
+def far_corners(mesh: Mesh, lines: Indices) -> Indices:
+    """For a line that is half of an edge cut by the last refining, the end of the other half. For any other, -1."""
+    new = lines.max(axis=1) - (len(mesh.nodes) - len(mesh.halved))
+    return np.where(new >= 0, mesh.halved[np.maximum(new, 0)].sum(axis=1) - lines.min(axis=1), -1)
+
+
 def _children(elements: Indices, count: int) -> Indices:
     return (elements[:, None] * count + np.arange(count)).ravel()
 

@@ -27,13 +27,15 @@ _SOURCES = ("file", "shape", "nodes")
 
 
 def build_mesh(table: dict[str, Any], units: Units, times_refined: int | None = None) -> Mesh:
-    """`times_refined` replaces the table's `refine`."""
+    """`times_refined` replaces the table's `refine`, and the one more refining that gives midside nodes."""
     table = in_known_case(table, _KEYS)
     with using_units(units.force, units.length):
         mesh, added, halfway = _given(table, units)
     mesh = _with_additions(mesh, added)
+    six_node = added.element == "six-node" and len(mesh.triangles) > 0
     try:
-        return refine(mesh, added.refine if times_refined is None else times_refined, halfway)
+        mesh = refine(mesh, added.refine + six_node if times_refined is None else times_refined, halfway)
+        return replace(mesh, six_node=six_node)
     except ModelError as error:
         raise ModelError(f"mesh.refine: {error}") from None
 

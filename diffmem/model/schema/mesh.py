@@ -19,6 +19,7 @@ class MeshAdditions(Table):
     element_groups: dict[str, ElementSelection] = {}
     corner_angle: Annotated[float, Field(gt=0, lt=180), measured("°")] = 30.0
     refine: Annotated[Index, Field(le=10)] = 0
+    element: Literal["three-node", "six-node"] = "three-node"
 
 
 class InlineMesh(MeshAdditions):
