@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from diffmem.analysis.assessment import Assessment, assess
     from diffmem.analysis.calibration import Calibration, calibrate
     from diffmem.analysis.codes import CodeChecks, check_codes
+    from diffmem.analysis.convergence import Convergence, converge
+    from diffmem.analysis.design import Design, design
     from diffmem.analysis.ponding import Ponding, ponding
     from diffmem.analysis.sensitivity import Sensitivities, sensitivities
     from diffmem.analysis.stresses import Wrinkling, stress_measure, wrinkling
@@ -29,6 +31,8 @@ _HOMES = {
     "BiaxialFit": "model.biaxial",
     "Calibration": "analysis.calibration",
     "CodeChecks": "analysis.codes",
+    "Design": "analysis.design",
+    "Convergence": "analysis.convergence",
     "Form": "solver.form_finding",
     "Model": "solver.model",
     "Ponding": "analysis.ponding",
@@ -40,7 +44,9 @@ _HOMES = {
     "assess": "analysis.assessment",
     "calibrate": "analysis.calibration",
     "check_codes": "analysis.codes",
+    "design": "analysis.design",
     "export": "report.exports",
+    "converge": "analysis.convergence",
     "fit_biaxial": "model.biaxial",
     "load": "solver.model",
     "make_report": "report.document",
@@ -59,6 +65,8 @@ __all__ = [
     "BiaxialFit",
     "Calibration",
     "CodeChecks",
+    "Convergence",
+    "Design",
     "Form",
     "Model",
     "ModelError",
@@ -73,6 +81,8 @@ __all__ = [
     "assess",
     "calibrate",
     "check_codes",
+    "converge",
+    "design",
     "export",
     "fit_biaxial",
     "load",

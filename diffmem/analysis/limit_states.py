@@ -7,6 +7,7 @@ from enum import StrEnum
 import numpy as np
 from scipy import sparse
 
+from diffmem.analysis.averaging import averaging_weights
 from diffmem.errors import ModelError
 from diffmem.mesh.mesh import Floats, Indices
 from diffmem.model.selection import select_elements
@@ -116,4 +117,5 @@ def fabric_limit_states(model: Model, elements: Indices, check: str | None = Non
     omega = parameters.index("analysis.omega")
     factors = [(parameters.index(f"{check}.{key}_factor"),) if check else () for key in ("strength", "stress")]
     part = checked_part(model.definition)
-    return LimitStates(element, column, sign.astype(float), strength, omega, part, factors[0], factors[1])
+    weights = averaging_weights(model, check, element, column, sign)
+    return LimitStates(element, column, sign.astype(float), strength, omega, part, factors[0], factors[1], weights)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from diffmem.analysis.averaging import averaged_stress
 from diffmem.analysis.sensitivity import linearise
 from diffmem.mesh.mesh import Floats
 from diffmem.model.schema.assessment import RandomTable
@@ -13,7 +14,8 @@ from diffmem.solver.parts import checked_part
 def stress_under(model: Model, name: str, loads: Mapping[str, float], values: Floats | None = None) -> Floats:
     """(elements, 3) in the measure that checks use, under these factors on the loads. `name` is for messages."""
     loaded = replace(model, definition=replace(model.definition, combinations={name: dict(loads)}))
-    return linearise(loaded, name, model.nominal if values is None else values).response(checked_part(model.definition))
+    about = linearise(loaded, name, model.nominal if values is None else values)
+    return averaged_stress(model, about.response(checked_part(model.definition)))
 
 
 def scaled(model: Model, factors: Mapping[str, float]) -> Model:

@@ -11,6 +11,7 @@ from diffmem.model.schema.quantities import PositiveLength, PositiveTension, Ten
 class AnalysisTable(Table):
     omega: Positive = 1.0
     stress_measure: Literal["second-piola", "nominal", "true"] = "second-piola"  # what is set against the strength
+    averaging_length: PositiveLength | None = None  # the checked stress is its mean over a disc of this diameter
     correlation: list[tuple[str, str, Number]] = []  # Pearson coefficients of pairs of random parameters
     strength_correlation: Number = Field(1.0, ge=0, le=1)  # between any two elements of a region
     life: Positive | None = None  # years, for loads that have a rate
@@ -61,13 +62,14 @@ class CheckTable(Table):
     detail: str | None = None  # a tested clamp or seam, which gives the strength
     strength_factor: Positive = 1.0  # such as what is left after ageing
     stress_factor: Positive = 1.0  # such as a stress concentration
+    averaging_length: PositiveLength | None = None  # by default that of [analysis]
     nodes: NodeSelection | None = None
     deflection: PositiveLength | None = None
     direction: Direction = (0.0, 0.0, 1.0)
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        of_fabric = self.elements is not None or self.detail or self.strength != OwnStrength()
+        of_fabric = self.elements is not None or self.detail or self.averaging_length or self.strength != OwnStrength()
         if self.deflection is not None:
             if of_fabric or (self.strength_factor, self.stress_factor) != (1, 1):
                 raise ValueError("a deflection takes only nodes and direction. Put the rest in another check")

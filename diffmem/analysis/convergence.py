@@ -1,0 +1,205 @@
+"""`converge`: the peak stresses and β on finer and finer meshes (figure 4)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from diffmem.analysis.assessment import METHODS, assess
+from diffmem.analysis.averaging import averaged_stress
+from diffmem.analysis.extrapolation import Trend, extrapolate
+from diffmem.analysis.limit_states import Direction, chosen_elements
+from diffmem.analysis.sensitivity import has_stress, linearise, require_fabric
+from diffmem.analysis.singularities import sharp_points
+from diffmem.errors import ModelError, NoEquilibrium, suggestion
+from diffmem.mesh.mesh import MAX_TRIANGLES, Floats, Indices, Mesh
+from diffmem.model.definition import refined
+from diffmem.notices import collecting_warnings
+from diffmem.progress import Progress, silent
+from diffmem.solver.model import Model, load
+from diffmem.solver.parts import checked_part
+
+_NEAR = 1.5  # times the longest side of an element: how far its centre may be from the point that causes its peak
+
+
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    combination: str
+    method: str
+    element: str  # "three-node" or "six-node"
+    elements: tuple[int, ...]  # N of each mesh; a six-node element counts once
+    trends: dict[str, Trend]  # "warp" and "fill" (the peak stresses), "displacement", and "beta" if anything is random
+    positions: dict[str, tuple[float, float, float]]  # of each on the finest mesh
+    warnings: tuple[str, ...]
+
+
+class _Peak(NamedTuple):
+    value: float
+    position: Floats
+    element: int | None = None
+    direction: int = 0
+
+
+class _Level(NamedTuple):
+    mesh: Mesh
+    stress: Floats  # as it is checked
+    peaks: dict[str, _Peak]
+    warnings: tuple[str, ...]
+
+
+def converge(
+    model: Model,
+    combination: str | None = None,
+    method: str = "linear",
+    elements: str | None = None,
+    *,
+    meshes: int = 3,
+    progress: Progress = silent,
+) -> Convergence:
+    """Solve and assess the fabric on the model's mesh and on finer ones, each with four times the elements.
+
+    `elements` names a group to take the peaks from. `method` is that of `assess`.
+    """
+    name = require_fabric(model).definition.combination_name(combination)
+    _check(model, method, elements, meshes)
+    levels, own = [], model
+    for index in range(meshes):
+
+        def report(message: str, number: int = index + 1) -> None:
+            progress(f"Mesh {number} of {meshes}: {message}")
+
+        try:
+            with collecting_warnings() as noticed:
+                own = _finer(model, index, report) if index else model
+            levels.append(_level(own, name, method, elements, report))
+        except NoEquilibrium as error:
+            count = len(model.mesh.triangles) * 4**index
+            raise NoEquilibrium(f"On the mesh of {count:,} triangles: {error}", error.load_factor) from None
+    six_node = model.mesh.six_node
+    trends, warnings = _trends(model, levels, fastest=3 if six_node else 2)
+    return Convergence(
+        combination=name,
+        method=method,
+        element="six-node" if six_node else "three-node",
+        elements=tuple(len(level.mesh.triangles) // (4 if six_node else 1) for level in levels),
+        trends=trends,
+        positions={key: tuple(peak.position.tolist()) for key, peak in levels[-1].peaks.items()},
+        warnings=(
+            *warnings,
+            *_facets(model),
+            *(f"On the finest mesh: {text}" for text in (*noticed, *levels[-1].warnings)),
+        ),
+    )
+
+
+def _check(model: Model, method: str, elements: str | None, meshes: int) -> None:
+    if method not in METHODS:
+        raise ModelError(f"There is no method {method!r}. {suggestion(method, METHODS)}")
+    if not isinstance(elements, str | None):
+        raise ModelError("elements: numbers change as the mesh is refined. Name a group of [mesh.element_groups].")
+    chosen_elements(model, elements)
+    if not isinstance(meshes, int | np.integer) or meshes < 3:
+        raise ModelError(f"meshes: a rate needs three or more, not {meshes!r}.")
+    if meshes - 1 > math.log(MAX_TRIANGLES / len(model.mesh.triangles), 4):
+        raise ModelError(
+            f"meshes: the finest of {meshes} would have over {MAX_TRIANGLES:,} triangles. "
+            "Ask for fewer, or start from a coarser mesh."
+        )
+
+
+def _finer(model: Model, times: int, progress: Progress) -> Model:
+    """With what `redesigned` and `with_parameters` have changed."""
+    definition, finding = model.definition, model.finding
+    finer = load(refined(definition, times), progress=progress)
+    designed = definition.parameters.values
+
+    def changes(values: Floats, before: Floats) -> dict[str, float]:
+        return {definition.parameters.names[i]: values[i] for i in np.flatnonzero(values != before)}
+
+    if finding:
+        moved = {name: value for name, value in finding.given.items() if value != finding.layout.given.get(name)}
+        finer = finer.redesigned(changes(finding.values, designed) | moved or None)
+        designed = finding.built(finding.design(), finding.shape)[1]
+    return finer.with_parameters(changes(model.nominal, designed))
+
+
+def _level(model: Model, combination: str, method: str, elements: str | None, progress: Progress) -> _Level:
+    progress("equilibrium")
+    mesh, chosen, about = model.mesh, chosen_elements(model, elements), linearise(model, combination, model.nominal)
+    stress = averaged_stress(model, about.response(checked_part(model.definition)))
+    stress = np.where(has_stress(stress), stress, 0)
+    centres, peaks = mesh.nodes[mesh.triangles].mean(axis=1), {}
+    for column, direction in enumerate(("warp", "fill")):
+        element = int(chosen[stress[chosen, column].argmax()])
+        peaks[direction] = _Peak(float(stress[element, column]), centres[element], element, column)
+    nodes = np.unique(mesh.triangles[chosen])
+    moves = np.linalg.norm(np.asarray(about.u)[nodes], axis=1)
+    peaks["displacement"] = _Peak(float(moves.max()), mesh.nodes[nodes[moves.argmax()]])
+    if not model.variables:
+        return _Level(mesh, stress, peaks, ())
+    result = assess(model, combination, method, elements, parts=False, progress=progress)
+    top = result.governing
+    peaks["beta"] = _Peak(top.beta, centres[top.element], top.element, list(Direction).index(top.direction))
+    return _Level(mesh, stress, peaks, result.warnings)
+
+
+def _trends(model: Model, levels: Sequence[_Level], fastest: float) -> tuple[dict[str, Trend], list[str]]:
+    trends, warnings, mesh = {}, [], levels[-1].mesh
+    # An average over a fixed length is bounded, however sharp the point.
+    points = {} if model.definition.file.analysis.averaging_length else sharp_points(model.definition)
+    for name, peak in levels[-1].peaks.items():
+        trend = extrapolate([level.peaks[name].value for level in levels], fastest)
+        subject = {"beta": "β", "displacement": "The largest displacement"}.get(name, f"The peak {name} stress")
+        node = _point_beside(mesh, peak, np.array(list(points), int))
+        if node is not None and _grows_without_limit([_largest_at(level, node, peak.direction) for level in levels]):
+            trend = replace(trend, limit=math.nan, verdict="singular")
+            place = ", ".join(f"{round(x, 2) + 0.0:g}" for x in mesh.nodes[node])
+            warnings.append(
+                f"{subject} is set by a singularity at node {node} ({place}), {points[node]}. The stress there grows "
+                "with each refining and will never converge. Model the real detail, or give [analysis] "
+                "averaging_length, the size of that detail."
+            )
+        elif trend.verdict == "not converging":
+            warnings.append(f"{subject} shows no steady convergence, so no limit is given. Add a finer mesh.")
+        trends[name] = trend
+    return trends, warnings
+
+
+def _point_beside(mesh: Mesh, peak: _Peak, nodes: Indices) -> int | None:
+    if peak.element is None or not len(nodes) or not math.isfinite(peak.value):
+        return None
+    corners, distances = (
+        mesh.nodes[mesh.triangles[peak.element]],
+        np.linalg.norm(mesh.nodes[nodes] - peak.position, axis=1),
+    )
+    longest = np.linalg.norm(corners - np.roll(corners, 1, axis=0), axis=1).max()
+    return int(nodes[distances.argmin()]) if distances.min() <= _NEAR * longest else None
+
+
+def _largest_at(level: _Level, node: int, direction: int) -> float:
+    """Among the triangles at the node, and those that touch them."""
+    triangles = level.mesh.triangles
+    around = np.isin(triangles, triangles[(triangles == node).any(axis=1)]).any(axis=1)
+    return float(np.abs(level.stress[around, direction]).max())
+
+
+def _grows_without_limit(stresses: Sequence[float]) -> bool:
+    return stresses[-3] < stresses[-2] < stresses[-1] and extrapolate(stresses).verdict == "not converging"
+
+
+def _facets(model: Model) -> list[str]:
+    definition = model.definition
+    nodes = definition.mesh.nodes[np.unique(definition.mesh.triangles)]
+    extents = np.linalg.svd(nodes - nodes.mean(axis=0), compute_uv=False)
+    if (
+        definition.file.form_finding
+        or "shape" in map(str.lower, definition.file.mesh)
+        or extents[2] < 1e-6 * extents[0]
+    ):
+        return []
+    return [
+        "Refining keeps the flat facets of this mesh, so the limits are those of a faceted roof. "
+        "Add [form_finding], or compare with a finer export."
+    ]
