@@ -11,6 +11,7 @@ from diffmem.model.materials import MATERIALS
 
 SPAN, RISE = 6.0, 1.2
 TAUT_SNOW, WRINKLING_SNOW = 0.2, 0.5
+SCATTERED_SNOW = 0.075  # a mean that leaves the fabric taut with scatter on both load and prestress
 
 
 def hypar(divisions: int, wrinkled: bool = False) -> dict[str, Any]:
@@ -33,6 +34,34 @@ def quartered_hypar(divisions: int) -> dict[str, Any]:
         node = int(np.linalg.norm(plan - place, axis=1).argmin())
         loads[name] = {"kind": "nodal", "value": 0.01, "forces": [[node, 0, 0, -1]]}
     return roof | {"membrane": fabric, "load": loads}
+
+
+def random_hypar(divisions: int, wrinkled: bool = False) -> dict[str, Any]:
+    """With a c.o.v. of 0.3 on the snow and on each prestress, and 0.07 on each term of the stiffness."""
+    roof = hypar(divisions, wrinkled)
+    if not wrinkled:
+        roof["load"]["snow"]["value"] = SCATTERED_SNOW
+    return roof | {"random": _scatter("A") | {"load.snow.value": {"distribution": "gumbel", "cov": 0.3}}}
+
+
+def random_quartered_hypar(divisions: int) -> dict[str, Any]:
+    """All 39 parameters are random, and so is a strength low enough to be reached while the fabric is taut."""
+    roof = quartered_hypar(divisions)
+    random = {f"load.{name}.value": {"distribution": "gumbel", "cov": 0.3} for name in roof["load"]}
+    for name, fabric in roof["membrane"].items():
+        fabric["strength"] = {"warp": 7.0, "fill": 7.0}
+        random |= _scatter(name)
+        for key, std in (("prestress.shear", 0.05), ("warp_angle", 1.0), ("strength.fill", 0.4)):
+            random[f"membrane.{name}.{key}"] = {"distribution": "normal", "std": std}
+    for name in roof["membrane"]:
+        roof["load"][f"snow_{name}"]["value"] = SCATTERED_SNOW
+    return roof | {"random": random}
+
+
+def _scatter(region: str) -> dict[str, Any]:
+    covs = {f"stiffness.{key}": 0.07 for key in ("warp", "fill", "coupling", "shear")}
+    covs |= {"prestress.warp": 0.3, "prestress.fill": 0.3}
+    return {f"membrane.{region}.{key}": {"distribution": "lognormal", "cov": cov} for key, cov in covs.items()}
 
 
 def irregular_hypar(divisions: int) -> dict[str, Any]:

@@ -20,6 +20,9 @@ ROWS = {
     "taut": "experiments.speed_of_one:taut",
     "wrinkled": "experiments.speed_of_one:wrinkled",
     "jacobian": "experiments.speed_of_one:jacobian",
+    "taut-batch": "experiments.speed_of_many:taut_batch",
+    "wrinkled-batch": "experiments.speed_of_many:wrinkled_batch",
+    "form": "experiments.speed_of_many:direct_form",
 }
 
 

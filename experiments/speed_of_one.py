@@ -13,7 +13,7 @@ from experiments.roofs import hypar, quartered_hypar
 
 _STEP = 1e-5  # of a parameter's value, or of 1 if that is more
 # Kratos takes the wrinkles' direction from the trial stress, which on orthotropic fabric is another law than ours.
-_BETWEEN_LAWS = 1e-2
+BETWEEN_LAWS = 1e-2
 
 
 def taut(bench: Bench) -> Iterator[Comparison]:
@@ -57,7 +57,7 @@ def _one_solve(bench: Bench, divisions: int, wrinkling: bool) -> Comparison:
             apart = difference(ours.result.stress, theirs[0].stress)
     except NotConvergedError as error:
         seconds, apart, note = error.seconds, np.nan, f"{note}; {error}"
-    work, allowed = ("Solve, wrinkled", _BETWEEN_LAWS) if wrinkling else ("Solve, taut", 1e-6)
+    work, allowed = ("Solve, wrinkled", BETWEEN_LAWS) if wrinkling else ("Solve, taut", 1e-6)
     return Comparison(work, 2 * divisions**2, ours, seconds, 15, apart, allowed, note)
 
 

@@ -58,8 +58,8 @@ class Parameters:
         return np.array([self.index(name) for name in names], np.int32)
 
     def admissible(self, values: Any) -> Any:
-        """Whether a NumPy or JAX vector of all values describes a physical structure."""
-        sound = (abs(values) < np.inf).all() & (values[self._positive] > 0).all() & self._definite(values).all()
+        """Whether a NumPy or JAX vector of all values describes a physical structure; or each column of many."""
+        sound = (abs(values) < np.inf).all(0) & (values[self._positive] > 0).all(0) & self._definite(values).all(0)
         for rule, own in self._rules:
             sound = sound & rule.holds(values[own])
         return sound

@@ -18,13 +18,13 @@ from diffmem.solver.structure import Structure
 def equilibrium(structure: Structure, values: Any, start: Any, tolerance: Any, admissible: Any = True) -> Outcome:
     """Differentiable by `values` and by the structure's shape. Without convergence, x and its derivatives are NaN."""
     arguments = structure, values, start, tolerance, admissible
-    return _equilibrium(*arguments) if _under_transform(arguments) else _settle(Flow(staged=False), *arguments)
+    return _equilibrium(*arguments) if under_transform(arguments) else _settle(Flow(staged=False), *arguments)
 
 
 @jax.custom_jvp
 def _equilibrium(structure: Structure, values: Any, start: Any, tolerance: Any, admissible: Any) -> Outcome:
     arguments = structure, values, start, tolerance, admissible
-    return _staged(*arguments) if _under_transform(arguments) else _settle(Flow(staged=False), *arguments)
+    return _staged(*arguments) if under_transform(arguments) else _settle(Flow(staged=False), *arguments)
 
 
 def _settle(flow: Flow, structure: Structure, values: Any, start: Any, tolerance: Any, admissible: Any) -> Outcome:
@@ -41,7 +41,7 @@ def _settle(flow: Flow, structure: Structure, values: Any, start: Any, tolerance
 _staged = jax.jit(partial(_settle, Flow(staged=True)))
 
 
-def _under_transform(arguments: Any) -> bool:
+def under_transform(arguments: Any) -> bool:
     # Inside jit even a kernel of concrete values gives a tracer.
     return is_traced((arguments, _probe()))
 

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 
 from diffmem.mesh.mesh import Floats, Indices
 from diffmem.solver.linear.interface import Pattern
-from diffmem.solver.linear.panels import Panel, substitute
+from diffmem.solver.linear.panels import Panel, rough_substitution, substitute
 from diffmem.solver.linear.scheme import Solve
 
 _PANEL = 32  # columns
@@ -29,8 +29,11 @@ class Band:
         if failed or not np.isfinite(factor[0]).all():
             return None
         panels = cache(lambda: _panels(factor.T))
+        rough = cache(lambda: rough_substitution(panels()))
 
         def solve(columns: Floats, _: bool) -> Floats:
+            if columns.dtype == np.float32:
+                return rough()(columns)
             if columns.shape[1] >= _MANY:
                 return substitute(panels(), columns)
             return lapack.dpbtrs(factor, columns, lower=1, overwrite_b=1)[0]

@@ -1,5 +1,6 @@
 """Multifrontal Cholesky on the host, one LAPACK call after another. For meshes whose band would be wide."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.sparse.linalg import splu
 
 from diffmem.mesh.mesh import Floats, Indices
 from diffmem.solver.linear.dissection import Dissection
-from diffmem.solver.linear.panels import Panel, substitute
+from diffmem.solver.linear.panels import Panel, rough_substitution, substitute
 from diffmem.solver.linear.scheme import Solve
 
 
@@ -51,7 +52,14 @@ class Frontal:
                 panels.append(
                     Panel(slice(starts[front], starts[front] + count), boundary, panel[:count], panel[count:])
                 )
-        return lambda columns, _: substitute(panels, columns[:, 0] if columns.shape[1] == 1 else columns)
+        rough = cache(lambda: rough_substitution(panels))
+
+        def solve(columns: Floats, _: bool) -> Floats:
+            if columns.dtype == np.float32:
+                return rough()(columns)
+            return substitute(panels, columns[:, 0] if columns.shape[1] == 1 else columns)
+
+        return solve
 
     def lu(self, lower: Floats, upper: Floats) -> Solve:
         off, size = self.rows != self.columns, len(self.tree.order)

@@ -1,6 +1,6 @@
 """The back end for the CPU: LAPACK, called directly or, under a JAX transform, through callbacks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, cached_property, partial
 from typing import Any
@@ -58,6 +58,11 @@ class HostSolver:
         else:
             call, arguments = partial(self._solve_each, transpose=transpose), (rhs, factor.data)
         return jax.pure_callback(call, jax.ShapeDtypeStruct(rhs.shape, float), *arguments, vmap_method="expand_dims")
+
+    def rough_solver(self, factor: Factor) -> Callable[[Any], Any]:
+        """A preconditioner for (unknowns, right-hand sides) of float32: the symmetric part of a definite factor."""
+        solve, layout = factor.data.cholesky, self._layout
+        return lambda columns: solve(columns.take(layout.order, axis=0), False).take(layout.place, axis=0)
 
     @cached_property
     def _layout(self) -> "_Layout":

@@ -1,7 +1,9 @@
 """A Cholesky factor as dense panels of columns, so that many right-hand sides are solved by matrix products."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from diffmem.mesh.mesh import Floats, Indices
 
@@ -21,3 +23,23 @@ def substitute(panels: Sequence[Panel], columns: Floats) -> Floats:
     for pivots, boundary, inverse, below in reversed(panels):
         columns[pivots] = inverse.T @ (columns[pivots] - below.T @ columns[boundary])
     return columns
+
+
+def rough_substitution(panels: Sequence[Panel]) -> Callable[[Any], Any]:
+    """`substitute` in float32, with one product for each panel and sweep. For a factor that is used many times."""
+    steps = []
+    for pivots, boundary, inverse, below in panels:
+        rows = slice(pivots.start, boundary.stop) if isinstance(boundary, slice) else np.r_[pivots, boundary]
+        both = np.concatenate([inverse, -below @ inverse], dtype=np.float32)
+        steps.append((pivots, boundary, rows, len(inverse), both))
+
+    def solve(columns: Any) -> Any:
+        for pivots, boundary, _, count, both in steps:
+            product = both @ columns[pivots]
+            columns[pivots] = product[:count]
+            columns[boundary] += product[count:]
+        for pivots, _, rows, _, both in reversed(steps):
+            columns[pivots] = both.T @ columns[rows]
+        return columns
+
+    return solve

@@ -13,6 +13,6 @@ class Scheme(Protocol):
     """Made for given rows and columns in the lower triangle. `lower` holds the values there, `upper` their mirrors'."""
 
     def cholesky(self, lower: Floats) -> Solve | None:
-        """None if the matrix is not positive definite."""
+        """None if the matrix is not positive definite. Columns of float32 are solved in float32."""
 
     def lu(self, lower: Floats, upper: Floats) -> Solve: ...

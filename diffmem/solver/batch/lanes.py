@@ -1,0 +1,117 @@
+"""A structure with the parameters of several samples set, each in a lane along the last axis of every array."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from diffmem.elements.element import Properties
+from diffmem.elements.fusion import stored
+from diffmem.elements.membrane import Membrane
+from diffmem.elements.vectors import dot
+from diffmem.mesh.mesh import Floats
+from diffmem.solver import part as kernels
+from diffmem.solver.batch.sides import Net, NetProperties, net_forces, net_of, net_properties, net_stress
+from diffmem.solver.flow import flow_for
+from diffmem.solver.part import Part
+from diffmem.solver.parts import FABRIC
+from diffmem.solver.structure import Structure
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Lanes:
+    """Like `Prepared`: `x` is (unknowns, lanes), and `u` is (blocks, 3, lanes)."""
+
+    structure: Structure
+    properties: dict[str, Properties]  # of the parts whose forces depend on the displacements
+    loads: tuple[Any, Any]  # the forces of the other parts, and their squares
+    imposed: Any  # (freedoms, lanes), or None
+    taut: bool = field(default=False, metadata={"static": True})  # whether plain fabric is taken not to wrinkle
+
+    def as_taut(self, taut: bool) -> Self:
+        """The elastic law costs far less, and gives the same forces in every lane that has no compression."""
+        return replace(self, taut=taut)
+
+    def expand(self, x: Any) -> Any:
+        flow, free, shape = flow_for(x), self.structure.free, (self.structure.offset.size, x.shape[-1])
+        u = flow.xp.zeros(shape) if self.imposed is None else flow.xp.array(self.imposed)
+        if flow.staged:
+            u = u.at[free].set(x, unique_indices=True)
+        else:
+            u[free] = x
+        return u.reshape(-1, 3, shape[1])
+
+    def forces(self, u: Any) -> tuple[Any, Any]:
+        """Internal forces less loads on all blocks, and the size of the forces that were summed."""
+        xp, structure, (total, squares) = flow_for(u).xp, self.structure, self.loads
+        u = jax.device_put(u)
+        for name, own in self.properties.items():
+            if isinstance(own, NetProperties):
+                share, square = net_forces(own, u, self._wrinkles)
+            else:
+                share, square = _forces(structure.parts[name], own, u, structure.offset, structure.weights)
+            total, squares = total + xp.asarray(share), squares + xp.asarray(square)
+        return total, xp.sqrt(squares)
+
+    def response(self, name: str, u: Any) -> Floats:
+        """(lanes, elements, components)."""
+        if isinstance(own := self.properties[name], NetProperties):
+            return np.asarray(net_stress(own, u, self._wrinkles)).T
+        return np.asarray(_response(self.structure.parts[name], own, u, self.structure.offset))
+
+    @property
+    def _wrinkles(self) -> bool:
+        return not self.taut and self.structure.parts[FABRIC].element == Membrane(wrinkling=True)
+
+
+def plain_net(structure: Structure) -> Net | None:
+    """None unless the fabric is plain. Every other part goes through vmap of its own kernels."""
+    fabric = structure.parts.get(FABRIC)
+    return net_of(structure, fabric) if fabric and type(fabric.element) is Membrane else None
+
+
+def prepare_lanes(structure: Structure, net: Net | None, values: Floats) -> Lanes:
+    """`values` is (lanes, parameters)."""
+    properties, total, squares = {}, np.zeros((*structure.offset.shape, len(values))), np.zeros(len(values))
+    for name, part in sorted(structure.parts.items()):
+        if name == FABRIC and net is not None:
+            properties[name] = net_properties(structure, part, net, values)
+        elif part.element.has_tangent:
+            properties[name] = _prepare(part, values, structure.points, structure.offset)
+        else:
+            share, square = _loads(part, values, structure.points, structure.offset, structure.weights)
+            total, squares = total + np.asarray(share), squares + np.asarray(square)
+    imposed = structure.imposed
+    moved = None if imposed is None else values.T[imposed.slots.ravel()] * imposed.scales.reshape(-1, 1)
+    return Lanes(structure, properties, (total, squares), moved)
+
+
+_prepare = jax.jit(jax.vmap(kernels.prepare, (None, 0, None, None)))
+_response = jax.jit(jax.vmap(kernels.response, (None, 0, -1, None)))
+
+
+@jax.jit
+def _loads(part: Part, values: Array, points: Array, offset: Array, weights: Array) -> tuple[Array, Array]:
+    def one(own: Array) -> Array:
+        return part.element.force(part.local(offset), kernels.prepare(part, own, points, offset))
+
+    return _summed(part, jax.vmap(one, out_axes=-1)(values), weights)
+
+
+@jax.jit
+def _forces(part: Part, properties: Properties, u: Array, offset: Array, weights: Array) -> tuple[Array, Array]:
+    local = part.displacements(u, offset[..., None])
+    return _summed(part, jax.vmap(part.element.force, (-1, 0), -1)(local, properties), weights)
+
+
+def _summed(part: Part, local: Array, weights: Array) -> tuple[Array, Array]:
+    local = stored(local)
+    total = jnp.zeros((len(weights), 3, local.shape[-1]))
+    squares = sum(
+        jnp.square(weights[blocks]) @ dot(force, force) for blocks, force in zip(part.blocks, local, strict=True)
+    )
+    return total.at[part.blocks].add(local.swapaxes(1, 2), mode="promise_in_bounds"), jnp.asarray(squares)

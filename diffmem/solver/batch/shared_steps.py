@@ -1,0 +1,105 @@
+"""L-BFGS in every lane at once, with one factorisation as the first guess at the flexibility of all."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from diffmem.solver.batch.lanes import Lanes
+from diffmem.solver.flow import Flow
+from diffmem.solver.linear import Factor
+from diffmem.solver.linear.host import HostSolver
+
+_DEPTH = 6
+_MOST_STEPS = 60
+_LEFT_BEHIND = 1 / 64  # of the lanes: for so few, a factorisation each costs less than more steps of all
+_PATIENCE = 6  # steps in which a lane must bring its imbalance down to `_GAIN` of what it was
+_GAIN = 0.3
+
+
+class Settled(NamedTuple):
+    x: Any  # (unknowns, lanes)
+    converged: Any
+    unbalanced: Any  # (blocks, 3, lanes): the forces at `x`, in the lanes that converged
+    steps: Any
+
+
+class _Pair(NamedTuple):
+    move: Any
+    change: Any
+    per_work: Any  # 0 where the pair is not to be used
+
+
+class _Iterate(NamedTuple):
+    found: Settled
+    residual: Any
+    pairs: tuple[_Pair, ...]  # the latest first
+    milestone: Any  # the imbalance when it last fell by `_GAIN`
+    idle: Any  # steps since then
+
+
+def settle(lanes: Lanes, factor: Factor, start: Any, wanted: Any, tolerance: Any) -> Settled:
+    """Iterate until nearly all the `wanted` lanes are in balance, or have stopped gaining."""
+    if isinstance(linear := lanes.structure.linear, HostSolver):
+        return _settle(Flow(staged=False), linear.rough_solver(factor), np.float32, lanes, start, wanted, tolerance)
+    return jax.tree.map(np.asarray, settle_on_device(lanes, factor, start, wanted, tolerance))
+
+
+@jax.jit
+def settle_on_device(lanes: Lanes, factor: Factor, start: Any, wanted: Any, tolerance: Any) -> Settled:
+    def solve(columns: Any) -> Any:
+        return lanes.structure.linear.solve(factor, columns.T).T
+
+    return _settle(Flow(staged=True), solve, np.float64, lanes, start, wanted, tolerance)
+
+
+def _settle(
+    flow: Flow, solve: Callable[[Any], Any], rough: Any, lanes: Lanes, start: Any, wanted: Any, tolerance: Any
+) -> Settled:
+    """Directions are worked out in the type `rough`. Displacements, forces and the test of balance are float64."""
+    xp, free = flow.xp, lanes.structure.free
+    weights, dot = xp.asarray(lanes.structure.weights)[free // 3] ** 2, partial(xp.einsum, "ij,ij->j")
+
+    def evaluate(x: Any, steps: Any) -> tuple[Settled, Any, Any]:
+        total, gross = lanes.forces(lanes.expand(x))
+        residual = total.reshape(-1, x.shape[1]).take(free, axis=0)
+        imbalance = xp.sqrt(weights @ xp.square(residual))
+        balanced = (imbalance <= tolerance * gross) & xp.isfinite(gross)
+        return Settled(x, balanced, total, steps), residual.astype(rough), imbalance
+
+    def direction(state: _Iterate) -> Any:
+        force, shares = -state.residual, []
+        for move, change, per_work in state.pairs:
+            shares.append(dot(move, force) * per_work)
+            force -= shares[-1] * change
+        step = solve(force)
+        for move, change, per_work in reversed(state.pairs):
+            step += (shares.pop() - dot(change, step) * per_work) * move
+        return step
+
+    def step(state: _Iterate) -> _Iterate:
+        before = state.found
+        move = direction(state) * ~before.converged
+        found, residual, imbalance = evaluate(before.x + move, before.steps + 1)
+        change = residual - state.residual
+        work, slope = dot(move, change), dot(move, state.residual)
+        pair = _Pair(move, change, xp.where(work > 1e-36, 1 / work, 0))
+        # By the trapezoidal rule the energy has risen. The lane stays where it was, and keeps what it has learnt.
+        overshot = ~(work <= -2 * slope) & ~found.converged
+        if flow.staged or overshot.any():
+            found = found._replace(x=xp.where(overshot, before.x, found.x))
+            residual = xp.where(overshot, state.residual, residual)
+        gained = imbalance < _GAIN * state.milestone
+        milestone, idle = xp.where(gained, imbalance, state.milestone), xp.where(gained, 0, state.idle + 1)
+        return _Iterate(found, residual, (pair, *state.pairs)[:_DEPTH], milestone, idle)
+
+    def going(state: _Iterate) -> Any:
+        hopeful = wanted & ~state.found.converged & (state.idle < _PATIENCE)
+        return (hopeful.sum() > _LEFT_BEHIND * len(wanted)) & (state.found.steps < _MOST_STEPS)
+
+    with np.errstate(all="ignore"):
+        found, residual, imbalance = evaluate(start, xp.asarray(0))
+    pairs = (_Pair(*[xp.zeros_like(start)] * 2, xp.zeros(len(wanted))),) * _DEPTH if flow.staged else ()
+    return flow.loop(going, step, _Iterate(found, residual, pairs, imbalance, xp.zeros(len(wanted), int))).found

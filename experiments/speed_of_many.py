@@ -1,0 +1,111 @@
+"""The rows of `experiments.speed` for batches and for direct FORM."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import diffmem
+from diffmem.analysis.random_space import RandomSpace
+from diffmem.mesh.mesh import Floats
+from experiments.benchmark import Bench, Comparison, Timing, difference, timed
+from experiments.kratos_peer import KratosPeer, NotConvergedError
+from experiments.roofs import random_hypar, random_quartered_hypar
+from experiments.speed_of_one import BETWEEN_LAWS, wrinkled_share
+
+
+def taut_batch(bench: Bench) -> Iterator[Comparison]:
+    yield _batch(bench, wrinkled=False, samples=40 if bench.quick else 4096, peer_samples=16)
+
+
+def wrinkled_batch(bench: Bench) -> Iterator[Comparison]:
+    yield _batch(bench, wrinkled=True, samples=40 if bench.quick else 512, peer_samples=8)
+
+
+def direct_form(bench: Bench) -> Iterator[Comparison]:
+    """For the fill of the element where it is most stressed."""
+    roof = random_quartered_hypar(bench.divisions[0])
+    model = diffmem.load(roof)
+    element = int(np.asarray(diffmem.solve(model).stress)[:, 1].argmax())
+    ours = timed(lambda: diffmem.assess(model, method="direct", elements=[element]), repeats=5)
+    beta, seconds, solves = _form_in_openturns(bench.peer(roof, model), model, element)
+    note = f"β = {beta:.3f}; Kratos solved {solves} times"
+    apart = difference(ours.result.beta[0, 1], np.array(beta))
+    yield Comparison("Direct FORM, 39 parameters", len(model.mesh.triangles), ours, seconds, 100, apart, 1e-3, note)
+
+
+def drawn(model: diffmem.Model, samples: int) -> dict[str, Floats]:
+    space = RandomSpace(model)
+    values = space.values(np.random.default_rng(0).standard_normal((samples, len(space.names))))
+    return dict(zip(space.names, values[:, space.slots].T, strict=True))
+
+
+def _batch(bench: Bench, wrinkled: bool, samples: int, peer_samples: int) -> Comparison:
+    """Seconds per sample. Kratos solves the first few, each from the one before, and its failures are not counted."""
+    roof = random_hypar(bench.divisions[0], wrinkled)
+    model = diffmem.load(roof)
+    parameters, peer = drawn(model, samples), bench.peer(roof, model)
+    states, wall, cpu, first_extra = timed(lambda: diffmem.solve_batch(model, parameters=parameters), repeats=1)
+    seconds, apart = [], []
+    peer.solve()
+    for sample in range(peer_samples):
+        peer.update({name: values[sample] for name, values in parameters.items()})
+        try:
+            theirs = peer.solve()
+        except NotConvergedError:
+            continue
+        seconds.append(theirs.seconds)
+        field = "displacement" if wrinkled else "stress"
+        apart.append(difference(getattr(states, field)[sample], getattr(theirs, field)))
+    shares = np.array([wrinkled_share(stress) for stress in states.stress])
+    note = f"{shares.mean():.0%} wrinkled" if wrinkled else f"{np.mean(shares == 0):.1%} taut all over"
+    note += f"; {states.converged.sum()} of {samples} converged, and in Kratos {len(seconds)} of {peer_samples}"
+    return Comparison(
+        f"Batch, {'wrinkled' if wrinkled else 'taut'}, per sample",
+        len(model.mesh.triangles),
+        Timing(None, wall / samples, cpu / samples, first_extra),
+        float(np.mean(seconds)) if seconds else np.nan,
+        30 if wrinkled else 150,
+        max(apart, default=np.nan),
+        BETWEEN_LAWS if wrinkled else 1e-6,
+        note,
+    )
+
+
+def _form_in_openturns(peer: KratosPeer, model: diffmem.Model, element: int) -> tuple[float, float, int]:
+    """β, Kratos's seconds and its solves. Forward differences; each solve starts from the last, and none is repeated."""
+    import openturns as ot
+
+    region = next(region.name for region in model.definition.regions if element in region.elements)
+    strength, variables = f"{region}.strength.fill", model.variables
+    moving = [name for name in variables if name in peer.problem.parameters]
+    known: dict[tuple[float, ...], float] = {}
+    seconds = []
+
+    def margin(point: Any) -> list[float]:
+        if (key := tuple(point)[:-1]) not in known:
+            peer.update(dict(zip(moving, key, strict=True)))
+            solution = peer.solve()
+            known[key] = solution.stress[element, 1]
+            seconds.append(solution.seconds)
+        return [point[len(moving)] - known[key]]
+
+    families = {
+        "normal": ot.Normal,
+        "lognormal": lambda mean, std: ot.LogNormalMuSigma(mean, std).getDistribution(),
+        "gumbel": lambda mean, std: ot.GumbelMuSigma(mean, std).getDistribution(),
+    }
+    chosen = [variables[name] for name in (*moving, strength)]
+    joint = ot.JointDistribution([families[own.distribution](own.mean, own.std) for own in chosen])
+    function = ot.PythonFunction(len(chosen), 1, margin)
+    steps = [1e-4 * own.std for own in chosen]
+    function.setGradient(ot.NonCenteredFiniteDifferenceGradient(steps, function.getEvaluation()))
+    event = ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(joint)), ot.Less(), 0.0)
+    search = ot.AbdoRackwitz()
+    for error in ("Absolute", "Relative", "Residual", "Constraint"):
+        getattr(search, f"setMaximum{error}Error")(1e-4)  # as in diffmem's search
+    search.setMaximumCallsNumber(2000)
+    search.setStartingPoint(joint.getMean())
+    analysis = ot.FORM(search, event)
+    analysis.run()
+    return analysis.getResult().getHasoferReliabilityIndex(), sum(seconds), len(seconds)
