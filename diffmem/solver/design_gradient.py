@@ -26,14 +26,15 @@ def design_gradient(
     model: Model,
     combination: str | None,
     about: Linearisation,
-    row: int,
+    row: int | Floats,
     wrt: Iterable[str],
     *,
-    part: str = FABRIC,
+    part: str | None = FABRIC,
     by_nominal: Floats | None = None,
 ) -> Floats:
     """Of one entry of the flattened `about.response(part)`, by the names `wrt` of `model.design_parameters`.
 
+    `row` may also hold a weight for every entry. With no `part` the response is the displacements, `about.u`.
     `about` is an equilibrium of `model` under `combination`, with any values as built. Those are held while the form
     moves. Where they follow the nominal values, give the response's derivative by `model.nominal` as `by_nominal`:
     it is `about.gradient(part, row)` if each moves one for one.
@@ -44,8 +45,11 @@ def design_gradient(
     problem, design, shape = finding.problem, finding.design(), finding.shape
     factored, linear = about.values * model.load_factors(combination), about.structure.linear
     factor = linear.factor(about.structure.prepared(factored).tangent(about.x))  # type: ignore[arg-type]
-    adjoint = linear.solve(factor, about.response_matrices(part)[0][[row]].toarray()[0], transpose=True)
-    weights = adjoint, row, np.zeros(len(factored)) if by_nominal is None else by_nominal
+    size = np.size(about.response(part) if part else about.u)
+    entries = np.asarray(row if np.ndim(row) else np.arange(size) == row, float)
+    by_unknowns = entries @ about.response_matrices(part)[0] if part else entries[about.structure.free]
+    adjoint = linear.solve(factor, by_unknowns, transpose=True)
+    weights = adjoint, entries, np.zeros(len(factored)) if by_nominal is None else by_nominal
     by_design, by_shape = _through_roof(problem, finding.unformed, design, shape, factored, about.x, weights, part)
     adjoint = linear_solution(problem, design, shape)(jax.device_get(by_shape), True)
     total = jax.tree.map(np.subtract, by_design, _through_form(problem, design, shape, adjoint))
@@ -63,14 +67,15 @@ def design_gradient(
 
 @partial(jax.jit, static_argnames="part")
 def _through_roof(
-    problem: Problem, unformed: Structure, design: Design, shape: Shape, values: Any, x: Any, weights: Any, part: str
+    problem: Problem, unformed: Structure, design: Design, shape: Shape, values: Any, x: Any, weights: Any, part: Any
 ) -> tuple[Design, Shape]:
-    adjoint, row, by_nominal = weights
+    adjoint, entries, by_nominal = weights
 
     def lagrangian(design: Design, shape: Shape) -> Any:
         structure, nominal = on_form(problem, unformed, design, shape)
         system = replace(structure.prepared(values), flow=Flow(staged=True))
-        response = system.response(part, system.expand(x)).ravel()[row]
+        u = system.expand(x)
+        response = (system.response(part, u) if part else u).ravel() @ entries
         return response - adjoint @ system.residual(x)[0] + by_nominal @ nominal
 
     return jax.grad(lagrangian, (0, 1))(design, shape)

@@ -8,6 +8,7 @@ from diffmem.model.schema.assessment import AnalysisTable, CheckTable, FieldTabl
 from diffmem.model.schema.base import Index, Number, Table
 from diffmem.model.schema.calibration import CalibrationTable
 from diffmem.model.schema.codes import CodesTable
+from diffmem.model.schema.design import DesignTable
 from diffmem.model.schema.fabric import FormFindingTable, MembraneTable
 from diffmem.model.schema.loads import LoadTable
 from diffmem.model.schema.members import AxialTable, BeamTable, SupportTable
@@ -35,6 +36,7 @@ class ModelFile(Table):
     prestress_field: dict[str, FieldTable] = {}
     codes: CodesTable | None = None
     calibration: CalibrationTable | None = None
+    design: DesignTable | None = None
 
     @model_validator(mode="before")
     @classmethod

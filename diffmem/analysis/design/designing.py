@@ -1,0 +1,175 @@
+"""`design`: optimise, write the new model, and assess what was written."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+from typing import Any
+
+from diffmem.analysis.assessment import Assessment, assess
+from diffmem.analysis.checks import model_checks
+from diffmem.analysis.design.constraints import FABRIC_PART, Watch
+from diffmem.analysis.design.model_file import as_text, changed_model
+from diffmem.analysis.design.objective import Objective, Term
+from diffmem.analysis.design.optimiser import minimise as optimise
+from diffmem.analysis.design.variables import DesignSpace, Variable
+from diffmem.analysis.sensitivity import require_fabric
+from diffmem.errors import ModelError, listing, suggestion
+from diffmem.files import check_target, write_text
+from diffmem.model.definition import Definition, define
+from diffmem.model.schema.design import DesignTable
+from diffmem.model.validation import validated
+from diffmem.notices import collecting_warnings
+from diffmem.progress import Progress, silent
+from diffmem.solver.model import Model, load
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """If the target is not `met`, this is the safest design that was found, and no file is written."""
+
+    met: bool  # by a fresh direct assessment of the new model
+    message: str
+    values: dict[str, float]  # of the variables, and of what is linked to them
+    initial: dict[str, float]
+    variables: tuple[Variable, ...]
+    objective: float
+    initial_objective: float
+    beta: dict[str, dict[str, float]]  # by combination and part
+    targets: dict[str, dict[str, float]]  # likewise
+    converged: bool  # to a local optimum
+    iterations: int
+    path: Path | None
+    warnings: tuple[str, ...]
+    model: Model = field(repr=False)
+    assessments: dict[str, Assessment] = field(repr=False)
+
+
+def design(
+    model: Model,
+    vary: Mapping[str, Any] | None = None,
+    target: float | None = None,
+    *,
+    targets: Mapping[str, float] | None = None,
+    minimise: str | Mapping[str, float] | Term | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress = silent,
+) -> Design:
+    """The least objective at which the fabric, the members and the checks reach the target β in every combination.
+
+    Arguments replace the keys of the model's [design] table. `vary` gives (lower, upper) by name; with none, the
+    fabric's strengths vary. `minimise` may also be a JAX function of a dict of the variables. The new model is
+    written to `out`, a TOML or JSON file, if it meets the target.
+    """
+    stated = require_fabric(model).definition.file.design
+    given = {"vary": vary, "target": target, "targets": targets, "minimise": None if callable(minimise) else minimise}
+    table = validated(DesignTable, dict(stated or ()) | {k: v for k, v in given.items() if v is not None}, "design")
+    aims, path = _targets(model, table), None if out is None else Path(out)
+    if path:
+        check_target(path, model.definition.inputs)
+        if path.suffix.lower() not in (".toml", ".json"):
+            raise ModelError(f"{path}: give the new model a name that ends in .toml or .json.")
+    space = DesignSpace(model, table.vary)
+    objective = Objective(space, minimise if callable(minimise) else table.minimise)
+    _written(space, space.values(space.start), path)  # a model that cannot be written should not cost the search
+
+    watch = Watch(space, lambda combination, part: aims[combination][part])
+    optimum = optimise(objective, watch, space.start, table.iterations, progress)
+    values = space.values(optimum.point, rounded=True)
+    progress("Assessing the new model afresh")
+    text, definition = _written(space, values, path)
+    fresh = load(definition, progress=progress)
+    found = {name: assess(fresh, name, "direct", progress=progress) for name in fresh.combinations}
+    beta = {name: result.part_betas for name, result in found.items()}
+    met = all(beta[name][part] >= aim for name, own in aims.items() for part, aim in own.items())
+    if met and path:
+        write_text(path, text, model.definition.inputs)
+    initial = {name: space.present[name] for name in values}
+    return Design(
+        met=met,
+        message=_verdict(met, optimum.converged, beta, aims, _at_bounds(space, values)),
+        values=values,
+        initial=initial,
+        variables=tuple(space.variables),
+        objective=objective.value(values),
+        initial_objective=objective.value(initial),
+        beta=beta,
+        targets=aims,
+        converged=optimum.converged,
+        iterations=optimum.iterations,
+        path=path if met else None,
+        warnings=_warnings(space, found, aims, optimum.obstacle),
+        model=fresh if met else replace(fresh, definition=replace(definition, path=None)),
+        assessments=found,
+    )
+
+
+def _targets(model: Model, table: DesignTable) -> dict[str, dict[str, float]]:
+    """A part's own target comes before its combination's, and that before the general one."""
+    parts, own = [FABRIC_PART, *(check.name for check in model_checks(model))], table.targets
+    for name in own.keys() - {*model.combinations, *parts}:
+        cure = suggestion(name, [*model.combinations, *parts])
+        raise ModelError(f"design.targets: {name!r} is neither a combination nor a part that has a β. {cure}")
+    aims = {
+        name: {part: own.get(part) or own.get(name) or table.target or 0.0 for part in parts}
+        for name in model.combinations
+    }
+    if not all(aim for by_part in aims.values() for aim in by_part.values()):
+        raise ModelError("design.target: give the β to reach, as in --target 3.5, or target = 3.5 in the table.")
+    return aims
+
+
+def _written(space: DesignSpace, values: Mapping[str, float], path: Path | None) -> tuple[str, Definition]:
+    """The new model's text, and the model as it is read back from that text, in the folder where it will lie."""
+    data = changed_model(space.given.definition, space.settings | dict(values), space.statistics(values), path)
+    with collecting_warnings():  # they were shown when the original was read
+        if path is None:
+            return "", define(data)
+        text = as_text(data, path)
+        with NamedTemporaryFile(dir=path.parent, prefix=".", suffix=path.suffix, delete=False) as draft:
+            draft.write(text.encode("utf-8"))
+        try:
+            return text, replace(define(draft.name), path=path)
+        except ModelError as error:
+            raise ModelError(*(problem.replace(draft.name, str(path)) for problem in error.problems)) from None
+        finally:
+            Path(draft.name).unlink()
+
+
+def _at_bounds(space: DesignSpace, values: Mapping[str, float]) -> list[str]:
+    return [own.name for own in space.variables if not 1e-4 < own.place(values[own.name]) < 1 - 1e-4]
+
+
+def _verdict(
+    met: bool,
+    converged: bool,
+    beta: Mapping[str, Mapping[str, float]],
+    aims: Mapping[str, Mapping[str, float]],
+    at_bounds: list[str],
+) -> str:
+    _, name, part = min((beta[name][part] - aim, name, part) for name, own in aims.items() for part, aim in own.items())
+    nearest = f"β {beta[name][part]:.3f} against {aims[name][part]:g}, for {part} in combination {name}"
+    unsettled = "The search ran out of steps; raise design.iterations."
+    if met:
+        return f"The target is met. Nearest to it is {nearest}." + ("" if converged else f" {unsettled}")
+    if not converged:
+        return f"The target was NOT met: the best design found has {nearest}. {unsettled}"
+    widen = f"Widen the bounds of {listing(at_bounds)}, vary" if at_bounds else "Start elsewhere, vary"
+    return (
+        f"The target cannot be met within these bounds: the safest design found has {nearest}. "
+        f"{widen} something else, or lower the target."
+    )
+
+
+def _warnings(
+    space: DesignSpace, found: Mapping[str, Assessment], aims: Mapping[str, Mapping[str, float]], obstacle: str
+) -> tuple[str, ...]:
+    definition, parts = space.model.definition, next(iter(aims.values()))
+    members = [group.name for groups in (definition.beams, definition.axial) for group in groups]
+    warnings = [f"{name}: {warning}" for name, result in found.items() for warning in result.warnings]
+    if unchecked := [name for name in members if name not in parts]:
+        warnings.append(f"{listing(unchecked)} has no strength in the model, so the design did not check it.")
+    if obstacle:
+        warnings.append(f"The search was held back by designs that could not be assessed. {obstacle}")
+    return tuple(warnings)
