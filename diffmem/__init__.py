@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from diffmem.analysis.codes import CodeChecks, check_codes
     from diffmem.analysis.convergence import Convergence, converge
     from diffmem.analysis.design import Design, design
+    from diffmem.analysis.comparison import Comparison, compare_methods
     from diffmem.analysis.ponding import Ponding, ponding
     from diffmem.analysis.sensitivity import Sensitivities, sensitivities
     from diffmem.analysis.stresses import Wrinkling, stress_measure, wrinkling
@@ -33,6 +34,7 @@ _HOMES = {
     "CodeChecks": "analysis.codes",
     "Design": "analysis.design",
     "Convergence": "analysis.convergence",
+    "Comparison": "analysis.comparison",
     "Form": "solver.form_finding",
     "Model": "solver.model",
     "Ponding": "analysis.ponding",
@@ -47,6 +49,7 @@ _HOMES = {
     "design": "analysis.design",
     "export": "report.exports",
     "converge": "analysis.convergence",
+    "compare_methods": "analysis.comparison",
     "fit_biaxial": "model.biaxial",
     "load": "solver.model",
     "make_report": "report.document",
@@ -67,6 +70,7 @@ __all__ = [
     "CodeChecks",
     "Convergence",
     "Design",
+    "Comparison",
     "Form",
     "Model",
     "ModelError",
@@ -84,6 +88,7 @@ __all__ = [
     "converge",
     "design",
     "export",
+    "compare_methods",
     "fit_biaxial",
     "load",
     "make_report",

@@ -4,19 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from diffmem.analysis.limit_states import LimitStates
 from diffmem.analysis.random_space import RandomSpace
+from diffmem.analysis.second_order import expand_twice, margin_hessian
 from diffmem.analysis.sensitivity import linearise
 from diffmem.errors import NoEquilibrium
 from diffmem.mesh.mesh import Floats
 from diffmem.progress import Progress, silent
-from diffmem.solver.implicit import equilibrium
 from diffmem.solver.model import Model
-from diffmem.solver.newton import TOLERANCE
 from diffmem.solver.state import unloaded
 from reliability import BlackBox, Joint, SamplingResult, SormResult, importance_sampling, sorm_at
 
@@ -26,18 +24,9 @@ def margin_derivatives(
 ) -> tuple[float, Floats, Floats]:
     """Z of one of the fabric's limit states, with its exact gradient and Hessian, at a point of standard space."""
     about = linearise(model, combination, space.values(point))
-    factors, weights = model.load_factors(combination), states.terms(about)[[row]].toarray()[0]
-    resisting, acting = np.array([states.strength[row], *states.strength_factors]), np.array(states.demand_factors, int)
-
-    def margin(u: Array) -> Array:
-        values = jnp.asarray(model.nominal).at[space.slots].set(space.joint.from_standard(u))
-        x = equilibrium(model.structure, values * factors, about.x, TOLERANCE).x
-        system = model.structure.prepared(values * factors)
-        stress = jnp.vdot(weights, system.response(states.part, system.expand(x)))
-        return values[resisting].prod() - values[acting].prod() * stress
-
+    hessian = margin_hessian(space.joint, expand_twice(space, states, about, row), point)
     value, gradient = states.margin(about, row)
-    return value, space.gradient(point, gradient), np.asarray(jax.jit(jax.hessian(margin))(point))
+    return value, space.gradient(point, gradient), np.asarray(hessian)
 
 
 def sorm_on_solver(

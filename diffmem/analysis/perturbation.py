@@ -37,9 +37,14 @@ class _Expansion(NamedTuple):
 
 
 def expanded_design_points(
-    space: RandomSpace, states: LimitStates, about: Linearisation, product: bool = False
+    space: RandomSpace,
+    states: LimitStates,
+    about: Linearisation,
+    product: bool = False,
+    terms: tuple[Floats, Floats] | None = None,
 ) -> DesignPoints:
-    stress, slope = states.demand(about), states.demand_jacobian(about, space.slots)
+    """`terms` are the stress of each row and its slopes by the variables, if they are not to be the exact ones."""
+    stress, slope = terms or (states.demand(about), states.demand_jacobian(about, space.slots))
     fixed = about.values.copy()
     fixed[space.slots] = 1
     rows = _Expansion(

@@ -22,6 +22,7 @@ VERBS = [
     "solve",
     "sensitivity",
     "assess",
+    "perturbation",
     "converge",
     "check",
     "calibrate",

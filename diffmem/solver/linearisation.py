@@ -17,6 +17,7 @@ from diffmem.mesh.mesh import Floats, Indices
 from diffmem.solver.linear import Factor
 from diffmem.solver.part import PRESTRESS, Part, force_slopes, response_slopes, tangent
 from diffmem.solver.parts import FABRIC
+from diffmem.solver.second_derivatives import response_hessian
 from diffmem.solver.structure import Structure
 
 
@@ -85,6 +86,12 @@ class Linearisation:
         if part in self._by_prestress:
             total += self._onto_modes(weights @ self._by_prestress[part])
         return total
+
+    def weighted_hessian(self, part: str, weights: Floats, wrt: Indices) -> Floats:
+        """The second derivatives of `weights @ response(part).ravel()`, (len(wrt), len(wrt))."""
+        adjoint = self._solve(weights @ self.response_matrices(part)[0], transpose=True)
+        centre, directions = (self.x, self._factored), (self.movement(wrt), np.diag(self._factors)[:, wrt])
+        return np.asarray(response_hessian(self.structure, part, weights, adjoint, centre, directions))
 
     def pull_back(self, weights: Floats) -> Floats:
         """The derivative of `weights @ x` by every parameter."""

@@ -1,0 +1,230 @@
+"""`compare_methods`: each way to β on one limit state, with its error and its cost."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Integral, Real
+
+import numpy as np
+from scipy.special import ndtri
+
+from diffmem.analysis.comparison.expansions import Case, finite_step_slopes, separated_stress
+from diffmem.analysis.comparison.results import Comparison, Estimate
+from diffmem.analysis.direct import DirectSearch
+from diffmem.analysis.limit_states import Direction, chosen_elements, fabric_limit_states
+from diffmem.analysis.on_solver import sample_on_solver, solver_margin, sorm_on_solver
+from diffmem.analysis.perturbation import DesignPoints, expanded_design_points
+from diffmem.analysis.random_space import RandomSpace, leading_loads
+from diffmem.analysis.second_order import expand_twice, quadratic_design_point
+from diffmem.analysis.sensitivity import linearise, require_fabric
+from diffmem.errors import ModelError, NoEquilibrium
+from diffmem.mesh.mesh import Floats, Indices
+from diffmem.progress import Progress, silent
+from diffmem.solver.linearisation import Linearisation
+from diffmem.solver.model import Model
+from reliability import NoDesignPoint
+
+STEPS = (0.1, 1.0, 2.0, 3.0)
+NOTE_2_FACTORS = (1.2, 2.0, 1.2, 1.2)  # ω_FEM, ω_CI, ω_CL and ω_ST
+_SMALLEST_STEP = 1e-4  # below it, a difference of stresses is mostly the solver's tolerance
+
+
+def compare_methods(
+    model: Model,
+    combination: str | None = None,
+    elements: Iterable[int] | str | None = None,
+    *,
+    steps: Sequence[float] = STEPS,
+    omega_factors: Sequence[float] = NOTE_2_FACTORS,
+    second_order: bool = True,
+    samples: int = 1000,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Comparison:
+    """The perturbation method and its variants beside the solver itself, for the fabric's governing limit state.
+
+    The estimates are "step S" (eq. 29, for each of `steps`, in standard deviations), "linear" (eq. 32), "product"
+    (eq. 33), "second_order", "relinearised" (eq. 32 again, at its own design point), "separated" (eq. 36 with every ω
+    at 1), "omega_factors" (eq. 36 with ω_FEM, ω_CI, ω_CL and ω_ST), "direct", "sorm" and "sampling".
+    `second_order=False` leaves out the two that need second derivatives, and `samples=0` the last.
+    """
+    _check(steps, omega_factors, samples, seed)
+    name = require_fabric(model).definition.combination_name(combination)
+    chosen = chosen_elements(model, elements)
+    cases = [_searched(model, name, chosen, load, progress) for load in leading_loads(model, name)]
+    methods = min(cases, key=lambda own: own.direct.beta[own.row])
+    case, row = methods.case, methods.row
+    estimates = {
+        "linear": replace(methods.exact(), solves=1, seconds=methods.linear_seconds),
+        "direct": methods.on_solver(),
+    }
+
+    def run(method: str, work: Callable[[], Estimate], base: str = "linear") -> Estimate:
+        progress(f"{name}: {method}")
+        solves, start = case.solves, time.process_time()
+        try:
+            found = work()
+        except (ModelError, NoEquilibrium, NoDesignPoint) as error:
+            found = Estimate(note=str(error))
+        solves = estimates[base].solves + case.solves - solves
+        return replace(found, solves=solves, seconds=estimates[base].seconds + time.process_time() - start)
+
+    beta, point = methods.direct.beta[row], methods.direct.point[row]
+    if np.isfinite(beta):
+        cheap: dict[str, Callable[[], Estimate]] = {f"step {step:g}": partial(methods.stepped, step) for step in steps}
+        cheap |= {"linear": methods.exact, "product": methods.product}
+        cheap |= {"second_order": methods.second_order} if second_order else {}
+        cheap |= {"relinearised": methods.relinearised, "separated": methods.separated}
+        cheap |= {"omega_factors": partial(methods.separated, *omega_factors)}
+        estimates = {key: estimates.get(key) or run(key, work) for key, work in cheap.items()} | estimates
+        if second_order:
+            estimates["sorm"] = run("sorm", methods.sorm, "direct")
+        if samples:
+            estimates["sampling"] = run("sampling", partial(methods.sampled, samples, seed, progress), "direct")
+    usable = (key for key in ("sampling", "sorm") if math.isfinite(estimates.get(key, Estimate()).beta))
+    return Comparison(
+        combination=name,
+        element=int(case.states.element[row]),
+        direction=list(Direction)[case.states.direction[row]],
+        nominal_stress=float(case.states.demand(case.nominal)[row]),
+        design_point=case.space.described(beta, point, methods.direct.alpha[row])[0],
+        estimates=estimates,
+        reference=next(usable, "direct"),
+        leading=methods.leading,
+    )
+
+
+def _check(steps: Sequence[float], omega_factors: Sequence[float], samples: int, seed: int) -> None:
+    def finite(values: object) -> bool:
+        return isinstance(values, Sequence | np.ndarray) and all(
+            isinstance(value, Real) and math.isfinite(value) for value in values
+        )
+
+    if not finite(steps) or any(abs(step) < _SMALLEST_STEP for step in steps):
+        raise ModelError(f"steps: give a list of standard deviations, each at least {_SMALLEST_STEP:g} in size.")
+    if not finite(omega_factors) or len(omega_factors) != 4 or min(omega_factors) <= 0:
+        raise ModelError("omega factors: give four positive numbers, for ω_FEM, ω_CI, ω_CL and ω_ST.")
+    if not isinstance(samples, Integral) or samples < 0 or samples == 1:
+        raise ModelError("samples: give a whole number such as 1000, or 0 for none.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise ModelError("seed: give a whole number from 0 up.")
+
+
+@dataclass(frozen=True, eq=False)
+class _Methods:
+    """What every method starts from: eq. 32, and the solver's own design point."""
+
+    case: Case
+    leading: str | None
+    linear: DesignPoints
+    search: DirectSearch
+    row: int
+    linear_seconds: float
+    direct_seconds: float
+
+    @property
+    def direct(self) -> DesignPoints:
+        return self.search.found
+
+    @property
+    def values(self) -> Floats:
+        """All parameters at the solver's design point."""
+        return self.case.space.values(self.direct.point[self.row])
+
+    def on_solver(self) -> Estimate:
+        case, beta, note = self.case, self.direct.beta[self.row], ""
+        stress = case.states.demand(case.equilibrium(self.values))[self.row] if np.isfinite(beta) else math.nan
+        if not np.isfinite(beta):
+            note = "There is no design point within reach, so there is nothing to compare."
+        if (nearest := min(self.search.nearest_collapse, self.search.nearest_impossible)) < beta:
+            note = (
+                f"A point {nearest:.2f} standard deviations from the median, nearer than the design point, has no "
+                "stable equilibrium or is physically impossible. Assess the model to learn which."
+            )
+        found = replace(self._summary(self.direct, stress), lowest_element=int(case.states.element[self.row]))
+        return replace(found, solves=1 + self.search.solves, seconds=self.direct_seconds, note=note)
+
+    def exact(self) -> Estimate:
+        stress, changes = self._first_order(self.case.nominal)
+        return self._summary(self.linear, stress + changes.sum())
+
+    def stepped(self, step: float) -> Estimate:
+        return self._with_terms(self.case.states.demand(self.case.nominal), finite_step_slopes(self.case, step))
+
+    def separated(self, *factors: float) -> Estimate:
+        return self._with_terms(*separated_stress(self.case).terms(*factors))
+
+    def product(self) -> Estimate:
+        case = self.case
+        found = expanded_design_points(case.space, case.states, case.nominal, product=True)
+        stress, changes = self._first_order(case.nominal)
+        slope = case.states.demand_gradient(case.nominal, self.row)[case.space.slots]
+        if stress > np.linalg.norm(slope * case.space.std):
+            return self._summary(found, stress * np.maximum(1 + changes / stress, 0).prod())
+        note = "The nominal stress is within its own scatter of zero, so eq. 32 stands in for eq. 33."
+        return replace(self._summary(found, stress + changes.sum()), note=note)
+
+    def second_order(self) -> Estimate:
+        case = self.case
+        expansion = expand_twice(case.space, case.states, case.nominal, self.row)
+        beta = float(quadratic_design_point(case.space, expansion).beta[0])
+        stress = float(expansion.stress_at(self.values[case.space.slots]))
+        return Estimate(beta, stress, note="No design point was found." if math.isnan(beta) else "")
+
+    def relinearised(self) -> Estimate:
+        """It knows nothing of the solver's design point: it starts from the element that governs by eq. 32."""
+        case, row = self.case, np.where(np.isnan(self.linear.beta), np.inf, self.linear.beta).argmin()
+        if not np.isfinite(self.linear.beta[row]):
+            raise NoDesignPoint("Eq. 32 has no design point to start from.")
+        about = case.checked_equilibrium(case.space.values(self.linear.point[row]))
+        stress, changes = self._first_order(about)
+        return self._summary(expanded_design_points(case.space, case.states, about), stress + changes.sum())
+
+    def sorm(self) -> Estimate:
+        case, point = self.case, self.direct.point[self.row]
+        case.solves += 1
+        return Estimate(
+            float(sorm_on_solver(case.model, case.combination, case.space, case.states, self.row, point).beta)
+        )
+
+    def sampled(self, samples: int, seed: int, progress: Progress) -> Estimate:
+        case = self.case
+        margin = solver_margin(case.model, case.combination, case.space, case.states, [self.row], progress=progress)
+        found = sample_on_solver(margin, self.direct.point[self.row], samples, seed)
+        case.solves += found.evaluations
+        high, low = (-ndtri(found.interval)).tolist()
+        return Estimate(float(found.beta), interval=(low, high), note=found.warning)
+
+    def _first_order(self, about: Linearisation) -> tuple[float, Floats]:
+        """The stress, and what each parameter adds to it on the way to the solver's design point."""
+        states = self.case.states
+        return states.demand(about)[self.row], states.demand_gradient(about, self.row) * (self.values - about.values)
+
+    def _with_terms(self, stress: Floats, slopes: Floats) -> Estimate:
+        case = self.case
+        found = expanded_design_points(case.space, case.states, case.nominal, terms=(stress, slopes))
+        change = (self.values - case.nominal.values)[case.space.slots]
+        return self._summary(found, stress[self.row] + slopes[self.row] @ change)
+
+    def _summary(self, found: DesignPoints, stress: float) -> Estimate:
+        beta, lowest = float(found.beta[self.row]), int(found.beta.argmin())
+        stress = float(stress) if np.isfinite(self.direct.beta[self.row]) else math.nan
+        element = int(self.case.states.element[lowest])
+        if np.isnan(found.beta[lowest]):
+            return Estimate(beta, stress, note=f"No design point was found for element {element}.")
+        return Estimate(beta, stress, float(found.beta[lowest]), element)
+
+
+def _searched(model: Model, name: str, elements: Indices, leading: str | None, progress: Progress) -> _Methods:
+    space, states, start = RandomSpace(model, leading), fabric_limit_states(model, elements), time.process_time()
+    progress(f"{name}: linear")
+    nominal = linearise(model, name, model.nominal)
+    linear = expanded_design_points(space, states, nominal)
+    linear_seconds = time.process_time() - start
+    search = DirectSearch(model, name, space, states, nominal, linear, progress)
+    search.search_governing()
+    row = int(np.where(search.is_direct, search.found.beta, np.nan).argsort()[0])
+    case = Case(model, name, space, states, nominal)
+    return _Methods(case, leading, linear, search, row, linear_seconds, time.process_time() - start)
