@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from diffmem.analysis.assessment import Assessment, assess
     from diffmem.analysis.calibration import Calibration, calibrate
     from diffmem.analysis.codes import CodeChecks, check_codes
+    from diffmem.analysis.comparison import Comparison, compare_methods
     from diffmem.analysis.convergence import Convergence, converge
     from diffmem.analysis.design import Design, design
-    from diffmem.analysis.comparison import Comparison, compare_methods
     from diffmem.analysis.ponding import Ponding, ponding
     from diffmem.analysis.sensitivity import Sensitivities, sensitivities
     from diffmem.analysis.stresses import Wrinkling, stress_measure, wrinkling
@@ -68,9 +68,9 @@ __all__ = [
     "BiaxialFit",
     "Calibration",
     "CodeChecks",
+    "Comparison",
     "Convergence",
     "Design",
-    "Comparison",
     "Form",
     "Model",
     "ModelError",
@@ -85,10 +85,10 @@ __all__ = [
     "assess",
     "calibrate",
     "check_codes",
+    "compare_methods",
     "converge",
     "design",
     "export",
-    "compare_methods",
     "fit_biaxial",
     "load",
     "make_report",
