@@ -65,7 +65,8 @@ def section_7_4() -> Iterator[Printed]:
     for seam, printed in (("bonded", "0.375"), ("sewn", "0.45"), ("sewn-protected", "0.675")):
         yield f"table 4: {seam}", printed, TENSILE_LIFE_FACTOR * SEAM_SHARES[seam]
     cells = [("minor", "hardening"), ("serious", "hardening"), ("serious", "ductile"), ("serious", "brittle")]
-    for cell, printed in zip([*cells, ("very-serious", "brittle")], ["3.09", "3.71", "4.26", "4.75", "5.29"], strict=True):
+    cells.append(("very-serious", "brittle"))
+    for cell, printed in zip(cells, ["3.09", "3.71", "4.26", "4.75", "5.29"], strict=True):
         yield f"table 5: {', '.join(cell)}", printed, target_beta(*cell)
     for beta, printed in ((2, "0.0228"), (3, "0.00135")):
         yield f"7.4: pf for β {beta}", printed, float(ndtr(-beta))

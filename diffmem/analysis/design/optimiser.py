@@ -23,7 +23,7 @@ _STEP_TOLERANCE = 1e-3
 _LONGEST_MOVE, _SHORTEST_MOVE = 0.25, 1e-4
 _CURVATURES = (0.1, 100.0)  # over the objective's slope
 _LARGEST_PULL = 1e3  # the sum of the multipliers, over the curvature
-_DUAL_STEPS = 5000
+_DUAL_STEPS = 3000
 _ROWS = 16  # constraints are padded to a multiple of this, so that little is compiled
 
 Objective = Callable[[Floats], tuple[float, Floats]]
@@ -77,7 +77,8 @@ def minimise(objective: Objective, evaluate: Evaluate, start: Floats, iterations
             move, obstacle = np.abs(step).max() / 3, str(error)
             continue
         curvature = _learnt(here, there, multipliers) or curvature / 4
-        penalty = 2 * sum(multipliers.values()) or slope
+        steepest = max((float(np.linalg.norm(own.gradient)) for own in there.constraints.values()), default=0.0)
+        penalty = 2 * (sum(multipliers.values()) or slope / (steepest or 1.0))
         if there.value + penalty * there.shortfall < here.value + penalty * here.shortfall:
             move = np.abs(step).max() / 2 if step @ last_step < 0 else min(2 * move, _LONGEST_MOVE)
             here, last_step, is_checked = there, step, False
@@ -125,14 +126,15 @@ def _solve_dual(gradient: Any, slack: Any, normals: Any, box: Any, rate: Any) ->
     def primal(pulls: Any) -> Any:
         return optax.projections.projection_box(pulls @ normals - gradient, *box)
 
-    def ascend(_: Any, carried: tuple[Any, Any]) -> tuple[Any, Any]:
-        pulls, state = carried
-        updates, state = ascent.update(slack + normals @ primal(pulls), state)
-        moved = optax.projections.projection_non_negative(optax.apply_updates(pulls, updates))
+    def ascend(_: Any, carried: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+        pulls, ahead, run = carried
+        updates, _ = ascent.update(slack + normals @ primal(ahead), ascent.init(ahead))
+        moved = optax.projections.projection_non_negative(optax.apply_updates(ahead, updates))
         moved = optax.projections.projection_l1_ball(moved, _LARGEST_PULL)
-        # The momentum is that of the move that was made, so that it does not build up against a bound.
-        return moved, optax.tree_utils.tree_set(state, trace=(pulls - moved) / rate)
+        # Nesterov's momentum, dropped whenever it overshoots. A fixed one cycles where the box holds the step.
+        run = jnp.where((moved - ahead) @ (moved - pulls) < 0, 0, run + 1)
+        return moved, moved + run / (run + 3) * (moved - pulls), run
 
-    ascent, pulls = optax.sgd(rate, momentum=0.99), jnp.zeros_like(slack)
-    pulls, _ = jax.lax.fori_loop(0, _DUAL_STEPS, ascend, (pulls, ascent.init(pulls)))
+    ascent, none = optax.sgd(rate), jnp.zeros_like(slack)
+    pulls = jax.lax.fori_loop(0, _DUAL_STEPS, ascend, (none, none, 0))[0]
     return primal(pulls), pulls
