@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from diffmem.cli.terminal import complain, quantity, say
 from diffmem.errors import ModelError
 from diffmem.files import check_target, write_text
+from diffmem.text.display import printable
 
 if TYPE_CHECKING:
     from diffmem.solver.model import Model
@@ -72,7 +73,7 @@ def _is_json(out: Path) -> bool:
 
 def _introduce(model: "Model") -> None:
     if title := model.definition.file.title:
-        say(title, "bold")
+        say(printable(title), "bold")
     say(f"{len(model.mesh.nodes):,} nodes, {len(model.mesh.triangles):,} triangles")
     if form := model.form:
         say(

@@ -11,7 +11,7 @@ from diffmem.report.fields import WRINKLING, Field
 
 NO_VALUE = "#d5d9de"
 MEMBERS = {"cable": "#1c2733", "bar": "#55616e", "beam": "#6b7785"}
-MARK = "#d6006e"
+MARK = "#000000"
 
 _WRINKLING = ("#9cc7e0", "#f2b134", "#b5332e", "#5e3c99")
 _BETA = LinearSegmentedColormap.from_list("beta", ["#a50f26", "#e8602f", "#f9c369", "#c6dfc8", "#7fb2d3"])

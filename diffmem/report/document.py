@@ -17,7 +17,6 @@ from diffmem.report.blocks import Block, Image, Notes, Section, Table, render
 from diffmem.report.fields import result_fields
 from diffmem.report.findings import Findings, analyse
 from diffmem.report.pictures import panels, picture
-from diffmem.report.ranking import most_stressed
 from diffmem.report.verdict import verdict
 from diffmem.report.viewer import viewer_data
 from diffmem.solver.model import Model
@@ -105,7 +104,10 @@ def _reliability(found: Findings) -> Iterable[Block]:
     maps = [(name, result_fields(model, own)[0]) for name, own in found.assessments.items()]
     marks = {spot.combination: spot.position} if spot.importance else {}
     drawn = panels(model, [maps[start : start + 2] for start in range(0, len(maps), 2)], marks)
-    yield Image(drawn.encoded("png"), "β over the roof." + " The ring marks the place that governs." * bool(marks))
+    yield Image(
+        drawn.encoded("png"),
+        "β over the roof: red is the weakest." + " The ring marks the place that governs." * bool(marks),
+    )
     for own in found.assessments.values():
         spots = safety.weak_spots(model, own)
         yield from (safety.importance(model, own, one) for one in spots if one is spots[0] or one.part not in own.parts)
@@ -114,18 +116,16 @@ def _reliability(found: Findings) -> Iterable[Block]:
 
 def _sensitivity(found: Findings) -> Iterable[Block]:
     for name, slopes in found.sensitivities.items():
-        top = found.assessments[name].governing if found.assessments else None
-        element, part = (top.element, str(top.direction)) if top else most_stressed(slopes)
-        yield safety.sensitivity(found.model, name, slopes, element, part)
+        yield safety.sensitivity(found.model, name, slopes)
 
 
 def _codes(found: Findings) -> Iterable[Block]:
     if found.checks:
-        if not found.checks_required:
-            yield Notes(
-                "", ["No code was named, so all that apply are shown for comparison. They check the fabric only."]
-            )
+        scope = "" if found.checks_required else "No code was named, so all that apply are shown for comparison. "
+        yield Notes("", [scope + "The checks cover the fabric only."])
         yield from safety.code_checks(found.model, found.checks)
+        if remarks := [warning for warning in found.checks.warnings if warning not in found.warnings]:
+            yield Notes("Remarks on the checks", remarks)
     elif found.model.definition.regions:
         yield Notes("", [f"No code checks were made. {found.checks_skipped}"])
 

@@ -58,7 +58,8 @@ class Findings:
                     f"{name}: water could stand {quantity(deepest.depth, length, 2)} deep at "
                     f"{point(deepest.position, length)}. Its weight is not in the load."
                 )
-        return tuple(dict.fromkeys([*found, *(self.checks.warnings if self.checks else ())]))
+        found += self.checks.warnings if self.checks and self.checks_required else ()
+        return tuple(dict.fromkeys(found))
 
     @property
     def warnings(self) -> tuple[str, ...]:

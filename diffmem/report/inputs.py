@@ -110,7 +110,12 @@ def assumptions(model: Model) -> Notes:
             "The results are those of this one mesh. Stress at a corner or a point support may rise as it is refined.",
             "The weight of ponding water is not in the loads.",
         ]
-    if model.variables:
+        if analysis.averaging_length:
+            disc = quantity(analysis.averaging_length, model.units.length)
+            items.append(f"The stress that is checked is its mean over a disc of {disc} in diameter.")
+        if model.mesh.six_node:
+            items.append("The elements have six nodes and are curved. Each is shown as four triangles.")
+    if model.variables and model.definition.regions:
         items += [
             "β is a first-order reliability index, and pf = Φ(−β). Both hold for the period that the statistics of the "
             "loads describe, and for each combination by itself. The statistics are the user's responsibility.",

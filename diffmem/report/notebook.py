@@ -29,11 +29,9 @@ def model_html(model: Model) -> str | None:
 
 
 def state_text(state: State) -> str:
-    if is_traced(state) or not hasattr(state.converged, "dtype"):
-        return "State(traced)"
+    if not _has_numbers(state):
+        return f"State(displacement={state.displacement!r}, ...)"
     converged = np.asarray(state.converged)
-    if converged.dtype != bool:  # a tree of the same shape, such as a derivative
-        return "State(not an equilibrium)"
     if converged.ndim:
         return f"State({converged.size} samples, {converged.sum()} converged)"
     if not converged:
@@ -44,7 +42,7 @@ def state_text(state: State) -> str:
 
 
 def state_html(state: State) -> str | None:
-    if is_traced(state) or getattr(state.converged, "dtype", None) != np.bool_ or not np.any(state.converged):
+    if not _has_numbers(state) or not np.any(state.converged):
         return None
     values = {f"stress, {part}": state.stress[..., column] for column, part in enumerate(COMPONENTS)}
     for name in ("displacement", "reaction"):
@@ -53,6 +51,11 @@ def state_html(state: State) -> str | None:
     values |= {f"moment, {name}": own for name, own in state.moment.items()}
     rows = [[name, number(np.nanmin(own)), number(np.nanmax(own))] for name, own in values.items() if own.size]
     return _page(state_text(state), [Table("", ["result", "least", "most"], rows, note="In the model's units.")])
+
+
+def _has_numbers(state: State) -> bool:
+    """JAX also makes states of tracers, of shapes and of derivatives."""
+    return not is_traced(state) and np.asarray(state.converged).dtype == bool
 
 
 def sensitivities_text(found: Sensitivities) -> str:

@@ -1,13 +1,16 @@
 """Still pictures of the roof, through Matplotlib but never its global state."""
 
+import textwrap
 import warnings
 from collections.abc import Mapping, Sequence
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.font_manager import get_font_names
@@ -26,6 +29,7 @@ from diffmem.text.display import printable
 
 _PANEL = (4.6, 3.5)  # inches
 _PIECES = 60  # a member is cut into pieces of about this part of the roof's size, each with its own depth
+_SUPPORT = np.array([[0, 0, 3], [-1, -1.7, 3], [1, -1.7, 3]])  # a triangle under the node, and a little in front
 _WIDTHS = {"cable": 0.9, "bar": 1.4, "beam": 2.2}
 _EAST_ASIAN_FONTS = ("Noto Sans CJK JP", "IPAexGothic", "Yu Gothic", "Meiryo", "Hiragino Sans", "Microsoft YaHei")
 
@@ -93,15 +97,16 @@ def panels(
     columns = max(map(len, rows))
     figure = Picture((_PANEL[0] * columns, _PANEL[1] * len(rows)), layout="constrained")
     fonts = ["DejaVu Sans", *sorted(set(_EAST_ASIAN_FONTS).intersection(get_font_names()))]
+    literal: dict[str, Any] = {"parse_math": False, "usetex": False, "fontfamily": fonts}
     for row, own in enumerate(rows):
         for column, (title, field) in enumerate(own):
             axes = figure.add_subplot(len(rows), columns, row * columns + column + 1)
             _draw(axes, model, field, (marks or {}).get(title))
-            label = field.caption if field else ""
-            words = "\n".join(printable(line) for line in (title, label) if line)
-            axes.set_title(words, fontsize=9 if len(label) < 60 else 7, parse_math=False, fontfamily=fonts)
+            if title:
+                axes.set_title(printable(title), fontsize=11, **literal)
             if field:
-                _add_key(figure, axes, field)
+                caption = textwrap.fill(printable(field.caption), 60)
+                _key(figure, axes, field).set_label(caption, fontsize=10, **literal)
     return figure
 
 
@@ -109,7 +114,7 @@ def view_axes(model: Model) -> Floats:
     """Right, up and towards the eye. The eye looks across the longer side, and square on at a plane frame."""
     size = np.ptp(model.mesh.nodes, axis=0)
     flat = size[:2] < 1e-9 * size.max()
-    angles = (-90, 0) if flat[1] else (0, 0) if flat[0] else (-32, 27) if size[1] > 1.1 * size[0] else (-68, 30)
+    angles = (-90, 0) if flat[1] else (0, 0) if flat[0] else (-32, 30) if size[1] > 1.1 * size[0] else (-68, 38)
     azimuth, elevation = np.radians(angles)
     eye = np.array([np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)])
     right = np.array([-np.sin(azimuth), np.cos(azimuth), 0])
@@ -129,8 +134,8 @@ def _draw(axes: Axes, model: Model, field: Field | None, mark: Sequence[float] |
         at = field.scalars[lines if on_lines else mesh.triangles].mean(axis=1) if field.on == "node" else field.scalars
         scale = scale_of(field)
         scale.paint(steel if on_lines else fabric, at)
-        if field.companion:
-            scale.paint(steel, field.companion.scalars)
+        if field.companion:  # members beyond the scale stay grey, or they would vanish on fabric of the same colour
+            scale.paint(steel, np.where(field.companion.scalars > scale.high, np.nan, field.companion.scalars))
     if on_lines:
         fabric[:, 3] = 0.25
 
@@ -142,14 +147,15 @@ def _draw(axes: Axes, model: Model, field: Field | None, mark: Sequence[float] |
     pieces = start[line, None] + (along / counts[line, None])[..., None] * step[line, None]
     if len(fabric):  # in front of the triangles that it borders
         pieces[..., 2] += np.median(np.ptp(nodes[mesh.triangles, 2], axis=1))
-    corners, colours = np.concatenate([nodes[mesh.triangles], pieces]), np.concatenate([fabric, steel[line]])
+    held = nodes[supported_nodes(model), None]
+    feet = held + size * (0.014 if len(held) < 24 else 0.006) * _SUPPORT
+    corners = np.concatenate([nodes[mesh.triangles], pieces, feet])
+    colours = np.concatenate([fabric, steel[line], np.tile(to_rgba(MEMBERS["cable"]), (len(feet), 1))])
     member_widths = np.array([_WIDTHS[kind] + on_lines for kind in kinds])[line]
-    widths = np.concatenate([np.full(len(fabric), 0.0 if on_lines else 0.3), member_widths])
+    widths = np.concatenate([np.full(len(fabric), 0.0 if on_lines else 0.3), member_widths, np.zeros(len(feet))])
     order = corners[..., 2].mean(axis=1).argsort()
     painted = {"facecolors": colours[order], "edgecolors": colours[order], "linewidths": widths[order]}
     axes.add_collection(PolyCollection(list(corners[order, :, :2]), joinstyle="round", **painted))
-    held = nodes[supported_nodes(model)]
-    axes.plot(held[:, 0], held[:, 1], "^", color=MEMBERS["cable"], markersize=5 if len(held) < 24 else 2)
     if mark is not None:
         axes.plot(*(view[:2] @ np.array(mark)), "o", markersize=11, mew=1.8, mfc="none", color=MARK)
     origin = nodes[:, :2].min(axis=0) - 0.05 * size
@@ -162,12 +168,13 @@ def _draw(axes: Axes, model: Model, field: Field | None, mark: Sequence[float] |
     axes.set_axis_off()
 
 
-def _add_key(figure: Figure, axes: Axes, field: Field) -> None:
+def _key(figure: Figure, axes: Axes, field: Field) -> Colorbar:
     scale = scale_of(field)
     shades = ScalarMappable(Normalize(scale.low, scale.high), scale.colours)
     extend = "max" if scale.is_capped else "neither"
     key = figure.colorbar(shades, ax=axes, location="bottom", shrink=0.7, aspect=35, pad=0.01, extend=extend)
-    key.ax.tick_params(labelsize=8, length=2)
+    key.ax.tick_params(labelsize=9, length=2)
     key.ax.spines[:].set_visible(False)
     if scale.categories:
         key.set_ticks(range(len(scale.categories)), labels=scale.categories)
+    return key

@@ -10,7 +10,7 @@ from diffmem.analysis.sensitivity import Sensitivities
 from diffmem.report.blocks import Bar, Block, Cell, Table, bar, beta_text, met_flag
 from diffmem.report.fields import COMPONENTS, tension_unit
 from diffmem.report.geometry import centres, members
-from diffmem.report.ranking import effects
+from diffmem.report.ranking import effects, most_stressed
 from diffmem.solver.model import Model
 from diffmem.text.display import number, point, quantity
 
@@ -112,7 +112,8 @@ def importance(model: Model, found: Assessment, spot: WeakSpot) -> Table:
     return Table(f"What drives β of {spot.part}: {found.combination}", columns, rows, 3, note)
 
 
-def sensitivity(model: Model, name: str, found: Sensitivities, element: int, part: str) -> Table:
+def sensitivity(model: Model, name: str, found: Sensitivities) -> Table:
+    element, part = most_stressed(found)
     ranked, unit = effects(found, element, part)[:_MOST_BARS], tension_unit(model)
     column, units, rows = COMPONENTS.index(part), model.definition.parameters.units, []
     changes = [0.0, *(own.change for own in ranked)]
@@ -126,11 +127,11 @@ def sensitivity(model: Model, name: str, found: Sensitivities, element: int, par
         rows.append(row)
     note = (
         f"Element {element}, at {point(centres(model)[element], model.units.length)}, carries "
-        f"{quantity(found.stress[element, column], unit)}. Derivatives are exact; a change is the derivative times the "
-        f"step. {'abc'[column]} is dσ/dX over the stress."
+        f"{quantity(found.stress[element, column], unit)} in its {part}. A change is the exact derivative times "
+        f"the step. {'abc'[column]} is dσ/dX over the stress."
     )
     columns = ["parameter", "value", "step", f"change, {unit}", "dσ/dX", "abc"[column]]
-    return Table(f"What moves the {part} stress: {name}".removesuffix(": "), columns, rows, 4, note)
+    return Table(f"What moves the largest stress: {name}", columns, rows, 4, note)
 
 
 def code_checks(model: Model, found: CodeChecks) -> list[Block]:

@@ -14,7 +14,7 @@ from diffmem.solver.state import State
 from diffmem.text.display import number, point
 
 _MOST_SUPPORTS = 16  # nodes listed for each combination
-_ROUND_OFF = 1e-8  # of the largest of its kind
+_ROUND_OFF = 5e-5  # of the largest of its kind, which is printed with four digits
 
 
 def overview(model: Model, states: Mapping[str, State]) -> Table:
@@ -73,15 +73,13 @@ def reactions(model: Model, name: str, state: State) -> Table:
         ]
         for node in shown
     ]
-    total = _cleaned(np.asarray(state.reaction).sum(axis=0), np.abs(forces).sum())
+    total = _cleaned(np.asarray(state.reaction).sum(axis=0), np.abs(forces).max())
     rows.append(["sum", f"all {len(held)}", *map(number, total), *[""] * (values.shape[1] - 3)])
     columns = [f"R{axis}, {force}" for axis in "xyz"] + [f"M{axis}, {force}·{length}" for axis in "xyz"]
     note = "What the supports exert on the structure, prestress included."
     if len(shown) < len(held):
         note += f" Only the {len(shown)} largest are listed; a CSV export has all."
-    return Table(
-        f"Reactions: {name}".removesuffix(": "), ["support", "node", *columns[: values.shape[1]]], rows, 2, note
-    )
+    return Table(f"Combination {name}", ["support", "node", *columns[: values.shape[1]]], rows, 2, note)
 
 
 def form(model: Model) -> Table:

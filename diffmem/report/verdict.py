@@ -47,14 +47,13 @@ def verdict(found: Findings) -> Verdict:
         statement = f"{why}, so this report gives the statics with nominal values, and no probability of failure."
         return Verdict("Statics only", flags, tone, statement, facts, [], _caveats(found))
     statement = (
-        f"{spot.part} governs, by {spot.mode} in combination {spot.combination}: {spot.place}, at "
+        f"The governing part is {spot.part}, in combination {spot.combination}: {spot.mode} in {spot.place}, at "
         f"{point(spot.position, found.model.units.length)}."
         if spot.beta < np.inf
         else "No part that was assessed can fail within reach of the random variables."
     )
-    return Verdict(
-        _figure(spot, found.target), flags, tone, statement, facts, spot.drivers[:_MOST_DRIVERS], _caveats(found)
-    )
+    drivers = [(name, share) for name, share in spot.drivers[:_MOST_DRIVERS] if share >= 0.005]
+    return Verdict(_figure(spot, found.target), flags, tone, statement, facts, drivers, _caveats(found))
 
 
 def _figure(spot: WeakSpot, target: float | None) -> str:
@@ -89,6 +88,9 @@ def _caveats(found: Findings) -> list[str]:
     variables = model.variables
     if left := [name for name in model.combinations if name not in found.states]:
         caveats.append(f"Left out of this report: combination {listing(left)}.")
+    if found.checks and not found.checks.met:
+        failed = listing((code for code, check in found.checks.checks.items() if not check.met), 8)
+        caveats.append(f"Codes not met{'' if found.checks_required else ', though none was required'}: {failed}.")
     if spot is None:
         return caveats
     assessed = found.assessments[spot.combination].parts

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from diffmem.report.colours import MARK, MEMBERS, NO_VALUE, scale_of
+from diffmem.report.colours import MEMBERS, NO_VALUE, scale_of
 from diffmem.report.fields import COMPONENTS, Field, derivative_fields, result_fields
 from diffmem.report.findings import Findings
 from diffmem.report.geometry import line_labels, member_lines, region_numbers, supported_nodes
@@ -31,7 +31,7 @@ def viewer_data(found: Findings) -> dict[str, Any]:
         "lineGroups": [printable(name) for name in groups],
         "lineNumbers": numbers,
         "supports": supported_nodes(model).tolist(),
-        "colours": MEMBERS | {"none": NO_VALUE, "mark": MARK},
+        "colours": MEMBERS | {"none": NO_VALUE},
         "first": list(found.states).index(found.governing.combination) if found.governing else 0,
         "combinations": [_combination(found, name, origin) for name in found.states],
     }

@@ -16,7 +16,7 @@
   const [nodes, triangles, lines] = [rows(data.nodes, 3), rows(data.triangles, 3), rows(data.lines, 2)];
   const regions = unpack(data.regions);
   const [scene, tip] = [byId("roof"), byId("tip")];
-  const WIDTHS = { cable: 4, bar: 6, beam: 9 };
+  const WIDTHS = { cable: 5, bar: 7, beam: 11 };
   const POINTS_PER_LINE = 6; // five to point at, and a gap
   let shown;
 
@@ -65,7 +65,7 @@
     return { type: "scatter3d", mode: "markers", ...columns(points, "xyz"), marker, hoverinfo: "skip" };
   }
 
-  function layout(points) {
+  function layout(points, mark) {
     const ranges = [0, 1, 2].map((axis) =>
       points.reduce(([low, high], point) => [Math.min(low, point[axis]), Math.max(high, point[axis])], [Infinity, -Infinity]));
     const size = Math.hypot(...ranges.map(([low, high]) => high - low));
@@ -75,9 +75,11 @@
       view[`${name}axis`] = { visible: false, showspikes: false, range };
       view.aspectratio[name] = (range[1] - range[0]) / size;
     });
-    const distance = 1.02 * Math.max(1, (1.5 * scene.clientHeight) / scene.clientWidth);
+    const distance = 1.06 * Math.max(1, (1.5 * scene.clientHeight) / scene.clientWidth);
     const eye = Object.fromEntries([..."xyz"].map((name, axis) => [name, distance * data.eye[axis]]));
     view.camera = { eye, center: { x: 0, y: 0, z: -0.07 } };
+    const label = { text: "lowest β", ax: -50, ay: -45, arrowhead: 2, arrowwidth: 1.5, arrowcolor: data.colours.cable, bgcolor: "#fff" };
+    view.annotations = mark ? [{ x: mark[0], y: mark[1], z: mark[2], ...label }] : [];
     return { scene: view, uirevision: "kept", showlegend: false, margin: { l: 0, r: 0, t: 0, b: 0 } };
   }
 
@@ -87,10 +89,11 @@
     const stops = field.stops.map((hex, at) => (count ? `${hex} ${(100 * at) / count}% ${(100 * (at + 1)) / count}%` : hex));
     const levels = [0, 0.25, 0.5, 0.75, 1].map((t) => String(Number((field.low + t * (field.high - field.low)).toPrecision(3))));
     if (field.isCapped) levels[4] = `≥ ${levels[4]}`;
+    const remark = field.values.line && field.values.element ? " (grey: beyond the scale, or not assessed)" : "";
     const [ramp, ticks] = [element("ramp"), element(count ? "ticks named" : "ticks")];
     ramp.style.background = `linear-gradient(to right, ${stops})`;
     ticks.append(...(count ? field.categories : levels).map((text) => element("", text)));
-    byId("key").replaceChildren(element("", field.label + (field.unit && `, ${field.unit}`)), ramp, ticks);
+    byId("key").replaceChildren(element("", field.label + (field.unit && `, ${field.unit}`) + remark), ramp, ticks);
   }
 
   function draw() {
@@ -100,17 +103,17 @@
     const [moves, scale, paint] = [unpack(combination.displacement), Number(byId("shape").value), painter(field)];
     const points = nodes.map((node, at) => node.map((x, axis) => x + scale * moves[3 * at + axis]));
     const held = { symbol: "diamond", size: data.supports.length < 24 ? 4 : 2, color: data.colours.cable };
-    const ring = { symbol: "circle-open", size: 11, color: data.colours.mark, line: { width: 3 } };
+    // Members beyond the scale stay grey, or they would vanish on fabric of the same colour.
+    const paintMember = (value, grey) => (values.element && value > field.high ? grey : paint(value, grey));
     const traces = [
       fabricTrace(points, values, paint),
-      ...Object.keys(WIDTHS).map((kind) => memberTrace(kind, points, values, paint)),
+      ...Object.keys(WIDTHS).map((kind) => memberTrace(kind, points, values, paintMember)),
       markers(data.supports.map((node) => points[node]), held),
-      markers(combination.mark && !scale ? [combination.mark] : [], ring),
     ].filter((trace) => (trace.i ?? trace.x).length);
     shown = { field, values };
     drawKey(field);
     const buttons = [["zoom3d", "pan3d", "tableRotation", "resetCameraLastSave3d"]];
-    return Plotly.react(scene, traces, layout(points), {
+    return Plotly.react(scene, traces, layout(points, scale ? null : combination.mark), {
       responsive: true, displaylogo: false, scrollZoom: false, modeBarButtons: buttons,
     });
   }

@@ -1,0 +1,130 @@
+import json
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import jax
+import numpy as np
+import pytest
+
+import diffmem
+from diffmem.report.verdict import verdict
+from tests.elements.test_lines import cantilever
+from tests.models import panel
+from tests.report.roofs import THAW, TIE, WINTER, tied_panel
+
+
+class Page(HTMLParser):
+    """The tags, and the text that a reader sees."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.words = [], []
+        self.feed(html)
+        self.text = " ".join(self.words)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        if self.cdata_elem not in ("script", "style"):
+            self.words += data.split()
+
+
+def test_the_verdict_names_the_member_that_governs(report):
+    assert report.assessments[WINTER].governing.beta > 3  # the fabric alone would pass
+    text = Page(report.html).text
+    assert "β = 2.00 Target 3 NOT met" in text
+    assert f"The governing part is cable.{TIE}" in text
+    assert "0.023 Probability of failure" in text
+    assert not report.met and replace(report, target=1.9).met
+
+
+def test_beta_is_not_rounded_up_to_a_target_that_it_misses(report):
+    found = report.assessments[WINTER]
+    short = replace(found, parts={name: replace(part, beta=2.9996) for name, part in found.parts.items()})
+    shown = verdict(replace(report, assessments={WINTER: short}))
+    assert (shown.figure, shown.tone) == ("β = 2.999", "bad")
+
+
+def test_the_page_has_every_section_and_names_stay_text(report):
+    page = Page(report.html)
+    sections = [own["id"] for tag, own in page.tags if tag == "section"]
+    assert sections == [
+        "verdict",
+        "viewer",
+        "reliability",
+        "sensitivity",
+        "codes",
+        "statics",
+        "reactions",
+        "inputs",
+        "basis",
+    ]
+    assert "sum all 24 0 0 21.6" in page.text  # 0.6 kN/m² on 36 m²
+    assert WINTER in page.text and THAW in page.text and "\\x1b[2J 膜屋根" in page.text
+    assert [tag for tag, _ in page.tags].count("script") == 3
+    assert all(own["src"].startswith("data:") for _, own in page.tags if "src" in own)
+
+
+def test_a_model_with_nothing_random_gets_its_statics(command, tmp_path):
+    done = command("report", cantilever([5, 2, -3, 7, 0, 0], "linear"))
+    text = Page((tmp_path / "roof.html").read_text("utf-8")).text
+    assert done.status == 0 and "Statics only" in done.out
+    assert "-5 -2 3 -7 -12 -8" in text
+
+
+def test_only_codes_that_were_named_must_be_met():
+    weak = diffmem.load(panel(strength={"warp": 10, "fill": 10}) | {"random": {}})
+    unnamed, named = diffmem.make_report(weak), diffmem.make_report(weak, codes="japanese")
+    assert unnamed.met and not unnamed.checks.met
+    assert not named.met and "Code checks NOT met" in repr(named)
+
+
+def test_fabric_that_lacks_a_strength_is_reported_without_checks():
+    found = diffmem.make_report(diffmem.load(panel(strength={"warp": 30, "shear": 10}) | {"random": {}}))
+    assert found.checks is None and "strength.fill" in found.checks_skipped
+
+
+def test_a_missed_target_still_writes_the_report(command, tmp_path):
+    done = command("report", tied_panel(), "--method", "linear", "--target", 3, "-c", THAW, "--no-checks", "--json")
+    result = json.loads(done.out)
+    assert (done.status, result["met"], result["governing"]["part"]) == (1, False, f"cable.{TIE}")
+    assert "Left out of this report" in (tmp_path / "roof.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([panel(), "--out", "roof.json"], "never replaced"),
+        ([panel(), "--out", "roof.pdf"], ".html"),
+        ([panel(), "--out", "missing/roof.html"], "missing"),
+        ([panel(), "--target", "nan"], "finite"),
+        ([panel(), "--method", "lineer"], "Did you mean 'linear'"),
+        ([panel() | {"random": {}}, "--target", 3], "[random]"),
+        ([panel() | {"random": {}}, "--code", "japan"], "Did you mean 'japanese'"),
+    ],
+)
+def test_bad_requests_write_nothing(command, tmp_path, arguments, message):
+    done = command("report", *arguments)
+    assert done.status == 2 and message in done.err
+    assert [path.name for path in tmp_path.iterdir()] == ["roof.json"]
+
+
+def test_notebook_views_are_short_and_keep_names_as_text(report, model):
+    results = [model, report.states[WINTER], report.sensitivities[WINTER], report.assessments[WINTER]]
+    for result, expected in zip(results, [THAW, f"force, cable.{TIE} 10 10", "load.snow.value", WINTER], strict=True):
+        page = Page(result._repr_html_())
+        assert expected in page.text and len(repr(result)) < 200
+        assert not any(tag == "script" or "onerror" in own for tag, own in page.tags)
+    assert f"β 2.00 in cable.{TIE}" in repr(results[-1])
+    ((_, frame),) = Page(report._repr_html_()).tags
+    assert frame["srcdoc"] == report.html
+
+
+def test_a_state_shows_itself_as_a_batch_and_under_a_transform(report):
+    state = report.states[WINTER]
+    batch = jax.tree.map(lambda leaf: np.stack([leaf] * 3), state)
+    assert "3 samples, 3 converged" in batch._repr_html_()
+    seen = []
+    shapes = jax.eval_shape(lambda own: seen.append((repr(own), own._repr_html_())) or own, state)
+    assert seen[0][0].startswith("State(") and seen[0][1] is None and shapes._repr_html_() is None
