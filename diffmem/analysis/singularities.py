@@ -13,15 +13,18 @@ def sharp_points(definition: Definition) -> dict[int, str]:
     keys, first = np.unique(edge_keys(mesh.edges()), return_index=True)
     edges = mesh.edges()[first]
     for region in definition.regions:
-        kinds.append(("a corner of a region", corner_nodes(Mesh(mesh.nodes, mesh.triangles[region.elements]))))
+        own = Mesh(mesh.nodes, mesh.triangles[region.elements])
+        kinds.append((f"a corner of {region.name}", corner_nodes(own)))
     for member in (*definition.axial, *definition.beams):
         along = member.lines[np.isin(edge_keys(member.lines), keys)]
         kinds.append((f"a joint of {member.name}", _ends(np.unique(member.lines), along)))
     for held in definition.restrained[:, :3].T:
-        kinds.append(("a point of support", _ends(np.flatnonzero(held), edges[held[edges].all(axis=1)])))
+        along = edges[held[edges].all(axis=1)]
+        kinds.append(("a point of support", _ends(np.flatnonzero(held), along)))
     for load in definition.loads:
         if load.kind == "nodal":
-            kinds.append((f"a point of {load.name}", np.flatnonzero(load.pattern[:, :3].any(axis=1))))
+            loaded = np.flatnonzero(load.pattern[:, :3].any(axis=1))
+            kinds.append((f"a point of {load.name}", loaded))
     kinds.append(("a corner", corner_nodes(mesh)))
     return {node: kind for kind, nodes in kinds for node in np.intersect1d(nodes, mesh.triangles).tolist()}
 

@@ -72,3 +72,7 @@ def spherical_caps(rings: int = 24, pressures: Sequence[float] = (0.25, 1.0, 2.0
         rows.append((f"{case}: rise", source, rise, float(mesh.nodes[0, 2])))
         rows.append((f"{case}: area", source, 2 * np.pi * radius * rise, float(mesh.areas().sum())))
     return rows
+
+
+def rows(quick: bool = False) -> list[Row]:
+    return catenoid(4) + spherical_caps(4, (1.0,)) if quick else catenoid() + spherical_caps()

@@ -14,7 +14,6 @@ AIRBAG_RISE = 217.0  # mm, as the mem4py project quotes it
 
 _STIFFNESS, _POISSON = 1000.0, 0.3
 _LOAD = 1e-7  # p a / Et: Föppl's theory is off by about this to the power 2/3
-_TENSION = _STIFFNESS * _LOAD ** (2 / 3)
 
 
 def isotropic(stiffness: float, poisson: float) -> dict[str, float]:
@@ -22,10 +21,15 @@ def isotropic(stiffness: float, poisson: float) -> dict[str, float]:
     return {"warp": direct, "fill": direct, "coupling": poisson * direct, "shear": stiffness / (2 + 2 * poisson)}
 
 
-def hencky_disc(prestress: float, rings: int) -> dict[str, Any]:
-    data = inflated_disc(_LOAD * _STIFFNESS / CAP_RADIUS, rings)
+def hencky_scales(load: float) -> tuple[float, float]:
+    """The units of deflection and tension in HENCKY."""
+    return CAP_RADIUS * load ** (1 / 3), _STIFFNESS * load ** (2 / 3)
+
+
+def hencky_disc(prestress: float, rings: int, load: float = _LOAD) -> dict[str, Any]:
+    data = inflated_disc(load * _STIFFNESS / CAP_RADIUS, rings)
     del data["form_finding"]
-    tension = prestress * _TENSION
+    tension = prestress * hencky_scales(load)[1]
     fabric = {"stiffness": isotropic(_STIFFNESS, _POISSON), "prestress": {"warp": tension, "fill": tension}}
     return data | {"membrane": {"A": fabric}}
 
@@ -34,8 +38,8 @@ def hencky_centre(data: dict[str, Any]) -> tuple[float, float]:
     """Deflection and tension, scaled as in HENCKY."""
     model = diffmem.load(data)
     state, around = diffmem.solve(model), (model.mesh.triangles == 0).any(axis=1)
-    deflection = abs(float(state.displacement[0, 2])) / (CAP_RADIUS * _LOAD ** (1 / 3))
-    return deflection, float(np.asarray(state.stress)[around, :2].mean()) / _TENSION
+    length, tension = hencky_scales(_LOAD)
+    return abs(float(state.displacement[0, 2])) / length, float(np.asarray(state.stress)[around, :2].mean()) / tension
 
 
 def airbag(divisions: int) -> dict[str, Any]:
@@ -53,8 +57,10 @@ def airbag(divisions: int) -> dict[str, Any]:
     }
 
 
-def airbag_rise(divisions: int) -> float:
-    return float(diffmem.solve(diffmem.load(airbag(divisions))).displacement[0, 2])
+def airbag_rise(divisions: int, element: str = "three-node") -> float:
+    data = airbag(divisions)
+    data["mesh"]["element"] = element
+    return float(diffmem.solve(diffmem.load(data)).displacement[0, 2])
 
 
 def rows(quick: bool = False) -> list[Row]:
@@ -66,5 +72,7 @@ def rows(quick: bool = False) -> list[Row]:
         ):
             case = f"Hencky's disc, prestress {prestress:g}, {6 * rings**2:,} triangles: centre {name}"
             found.append((case, "Föppl's equations", theirs, ours))
-    case = f"Wrinkled airbag, {2 * divisions**2} triangles: rise in mm"
-    return [*found, (case, "mem4py", AIRBAG_RISE, airbag_rise(divisions))]
+    for element, own in (("three-node", divisions), ("six-node", divisions // 2)):
+        case = f"Wrinkled airbag, {2 * own**2} {element} triangles: rise in mm"
+        found.append((case, "mem4py", AIRBAG_RISE, airbag_rise(own, element)))
+    return found
