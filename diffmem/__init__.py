@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from diffmem.analysis.convergence import Convergence, converge
     from diffmem.analysis.design import Design, design
     from diffmem.analysis.ponding import Ponding, ponding
+    from diffmem.analysis.sampling import Samples, read_samples, sample
     from diffmem.analysis.sensitivity import Sensitivities, sensitivities
     from diffmem.analysis.stresses import Wrinkling, stress_measure, wrinkling
     from diffmem.model.biaxial import BiaxialFit, fit_biaxial
@@ -32,13 +33,14 @@ _HOMES = {
     "BiaxialFit": "model.biaxial",
     "Calibration": "analysis.calibration",
     "CodeChecks": "analysis.codes",
-    "Design": "analysis.design",
-    "Convergence": "analysis.convergence",
     "Comparison": "analysis.comparison",
+    "Convergence": "analysis.convergence",
+    "Design": "analysis.design",
     "Form": "solver.form_finding",
     "Model": "solver.model",
     "Ponding": "analysis.ponding",
     "Report": "report.document",
+    "Samples": "analysis.sampling",
     "Sensitivities": "analysis.sensitivity",
     "State": "solver.state",
     "Status": "solver.newton",
@@ -46,15 +48,17 @@ _HOMES = {
     "assess": "analysis.assessment",
     "calibrate": "analysis.calibration",
     "check_codes": "analysis.codes",
+    "compare_methods": "analysis.comparison",
+    "converge": "analysis.convergence",
     "design": "analysis.design",
     "export": "report.exports",
-    "converge": "analysis.convergence",
-    "compare_methods": "analysis.comparison",
     "fit_biaxial": "model.biaxial",
     "load": "solver.model",
     "make_report": "report.document",
     "plot": "report.pictures",
     "ponding": "analysis.ponding",
+    "read_samples": "analysis.sampling",
+    "sample": "analysis.sampling",
     "sensitivities": "analysis.sensitivity",
     "solve": "solver.state",
     "solve_batch": "solver.batch",
@@ -78,6 +82,7 @@ __all__ = [
     "NoEquilibrium",
     "Ponding",
     "Report",
+    "Samples",
     "Sensitivities",
     "State",
     "Status",
@@ -94,6 +99,8 @@ __all__ = [
     "make_report",
     "plot",
     "ponding",
+    "read_samples",
+    "sample",
     "sensitivities",
     "solve",
     "solve_batch",

@@ -73,7 +73,7 @@ def _batch(bench: Bench, wrinkled: bool, samples: int, peer_samples: int) -> Com
 
 
 def _form_in_openturns(peer: KratosPeer, model: diffmem.Model, element: int) -> tuple[float, float, int]:
-    """β, Kratos's seconds and its solves. Forward differences; each solve starts from the last, and none is repeated."""
+    """β, Kratos's seconds and its solves. Forward differences, warm-started, with no solve repeated."""
     import openturns as ot
 
     region = next(region.name for region in model.definition.regions if element in region.elements)

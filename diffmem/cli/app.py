@@ -22,6 +22,7 @@ VERBS = [
     "solve",
     "sensitivity",
     "assess",
+    "sample",
     "perturbation",
     "converge",
     "check",

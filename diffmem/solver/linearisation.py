@@ -65,6 +65,14 @@ class Linearisation:
         loads[:, active] = -self._solve(loads.compress(active, axis=1).T).T
         return loads
 
+    def displacement_jacobian(self, wrt: Indices) -> Floats:
+        """du/dp, (blocks, 3, len(wrt)), with the supports that are moved."""
+        total = np.zeros((self.u.size, len(wrt)))
+        if (imposed := self.structure.imposed) is not None:
+            total += (imposed.slots.reshape(-1, 1) == wrt) * imposed.scales.reshape(-1, 1) * self._factors[wrt]
+        total[self.structure.free] = self.movement(wrt)
+        return total.reshape(-1, 3, len(wrt))
+
     def jacobian(self, part: str, wrt: Indices) -> Floats:
         """The derivatives of `response(part)`, (elements, components, len(wrt))."""
         by_unknowns, by_values = self.response_matrices(part)

@@ -27,6 +27,7 @@ class Lanes:
     """Like `Prepared`: `x` is (unknowns, lanes), and `u` is (blocks, 3, lanes)."""
 
     structure: Structure
+    values: Any  # (lanes, parameters)
     properties: dict[str, Properties]  # of the parts whose forces depend on the displacements
     loads: tuple[Any, Any]  # the forces of the other parts, and their squares
     imposed: Any  # (freedoms, lanes), or None
@@ -59,9 +60,12 @@ class Lanes:
 
     def response(self, name: str, u: Any) -> Floats:
         """(lanes, elements, components)."""
-        if isinstance(own := self.properties[name], NetProperties):
+        structure, own = self.structure, self.properties.get(name)
+        if isinstance(own, NetProperties):
             return np.asarray(net_stress(own, u, self._wrinkles)).T
-        return np.asarray(_response(self.structure.parts[name], own, u, self.structure.offset))
+        if own is None:
+            own = _prepare(structure.parts[name], self.values, structure.points, structure.offset)
+        return np.asarray(_response(structure.parts[name], own, u, structure.offset))
 
     @property
     def _wrinkles(self) -> bool:
@@ -87,7 +91,7 @@ def prepare_lanes(structure: Structure, net: Net | None, values: Floats) -> Lane
             total, squares = total + np.asarray(share), squares + np.asarray(square)
     imposed = structure.imposed
     moved = None if imposed is None else values.T[imposed.slots.ravel()] * imposed.scales.reshape(-1, 1)
-    return Lanes(structure, properties, (total, squares), moved)
+    return Lanes(structure, values, properties, (total, squares), moved)
 
 
 _prepare = jax.jit(jax.vmap(kernels.prepare, (None, 0, None, None)))

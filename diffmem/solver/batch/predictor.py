@@ -14,7 +14,7 @@ from diffmem.solver.parts import FABRIC
 _MOST_LESSONS = 512
 _MOST_ENTRIES = 2**24  # of all remembered displacements together
 _FARTHEST = 12.0  # spreads from the centre: a sample beyond this teaches nothing about the others
-_SHAPES = ((1.5, 1e-3), (3.0, 1e-5), (6.0, 1e-8), (12.0, 1e-11))  # the kernel's length and nugget, rough to smooth
+_SHAPES = ((1.5, 1e-3), (3.0, 1e-5), (6.0, 1e-8), (12.0, 1e-12))  # the kernel's length and nugget, rough to smooth
 
 
 class Predictor:
@@ -34,7 +34,7 @@ class Predictor:
         strengths, axes = np.linalg.eigh(influence)
         strengths = np.maximum(strengths, 0) / (strengths.max(initial=0) or 1)
         # Weak directions hardly change the tangent, but their curvature still limits a prediction.
-        self._likeness, self._features = axes * strengths**0.5, axes * strengths**0.25
+        self._likeness, self._features = axes * strengths**0.5, axes * strengths**0.15
         self._capacity = min(_MOST_LESSONS, _MOST_ENTRIES // max(len(about.x), 1))
         self._points, self._misses = np.zeros((0, len(self._varied))), np.zeros((0, len(about.x)))
         self._length, self._weights = 1.0, self._misses
@@ -65,7 +65,10 @@ class Predictor:
         probe, least = self._misses[:, :: max(1, len(self._x) // 50)], np.inf
         for length, nugget in _SHAPES:
             matrix = _kernel(self._points, self._points, length) + nugget * np.eye(self.lessons)
-            factor = linalg.cho_factor(matrix, lower=True)
+            try:
+                factor = linalg.cho_factor(matrix, lower=True)
+            except linalg.LinAlgError:  # round-off outweighs the least nugget, never the first
+                break
             diagonal = np.square(np.tril(linalg.lapack.dtrtri(factor[0], lower=1)[0])).sum(axis=0)
             left_out = np.median(np.linalg.norm(linalg.cho_solve(factor, probe), axis=1) / diagonal)
             if not left_out >= least:

@@ -13,8 +13,7 @@ from diffmem.solver.linear import Factor
 from diffmem.solver.linear.host import HostSolver
 
 _DEPTH = 6
-_MOST_STEPS = 60
-_LEFT_BEHIND = 1 / 64  # of the lanes: for so few, a factorisation each costs less than more steps of all
+_MOST_STEPS = 40
 _PATIENCE = 6  # steps in which a lane must bring its imbalance down to `_GAIN` of what it was
 _GAIN = 0.3
 
@@ -23,6 +22,7 @@ class Settled(NamedTuple):
     x: Any  # (unknowns, lanes)
     converged: Any
     unbalanced: Any  # (blocks, 3, lanes): the forces at `x`, in the lanes that converged
+    hopeful: Any  # not converged, but still gaining
     steps: Any
 
 
@@ -36,27 +36,37 @@ class _Iterate(NamedTuple):
     found: Settled
     residual: Any
     pairs: tuple[_Pair, ...]  # the latest first
+    length: Any  # of the next step, over the full one
     milestone: Any  # the imbalance when it last fell by `_GAIN`
     idle: Any  # steps since then
 
 
-def settle(lanes: Lanes, factor: Factor, start: Any, wanted: Any, tolerance: Any) -> Settled:
-    """Iterate until nearly all the `wanted` lanes are in balance, or have stopped gaining."""
+def settle(lanes: Lanes, factor: Factor, start: Any, wanted: Any, enough: Any, tolerance: Any) -> Settled:
+    """Iterate until all but `enough` of the `wanted` lanes are in balance, or have stopped gaining."""
     if isinstance(linear := lanes.structure.linear, HostSolver):
-        return _settle(Flow(staged=False), linear.rough_solver(factor), np.float32, lanes, start, wanted, tolerance)
-    return jax.tree.map(np.asarray, settle_on_device(lanes, factor, start, wanted, tolerance))
+        return _settle(
+            Flow(staged=False), linear.rough_solver(factor), np.float32, lanes, start, wanted, enough, tolerance
+        )
+    return jax.tree.map(np.asarray, settle_on_device(lanes, factor, start, wanted, enough, tolerance))
 
 
 @jax.jit
-def settle_on_device(lanes: Lanes, factor: Factor, start: Any, wanted: Any, tolerance: Any) -> Settled:
+def settle_on_device(lanes: Lanes, factor: Factor, start: Any, wanted: Any, enough: Any, tolerance: Any) -> Settled:
     def solve(columns: Any) -> Any:
         return lanes.structure.linear.solve(factor, columns.T).T
 
-    return _settle(Flow(staged=True), solve, np.float64, lanes, start, wanted, tolerance)
+    return _settle(Flow(staged=True), solve, np.float64, lanes, start, wanted, enough, tolerance)
 
 
 def _settle(
-    flow: Flow, solve: Callable[[Any], Any], rough: Any, lanes: Lanes, start: Any, wanted: Any, tolerance: Any
+    flow: Flow,
+    solve: Callable[[Any], Any],
+    rough: Any,
+    lanes: Lanes,
+    start: Any,
+    wanted: Any,
+    enough: Any,
+    tolerance: Any,
 ) -> Settled:
     """Directions are worked out in the type `rough`. Displacements, forces and the test of balance are float64."""
     xp, free = flow.xp, lanes.structure.free
@@ -67,7 +77,7 @@ def _settle(
         residual = total.reshape(-1, x.shape[1]).take(free, axis=0)
         imbalance = xp.sqrt(weights @ xp.square(residual))
         balanced = (imbalance <= tolerance * gross) & xp.isfinite(gross)
-        return Settled(x, balanced, total, steps), residual.astype(rough), imbalance
+        return Settled(x, balanced, total, ~balanced, steps), residual.astype(rough), imbalance
 
     def direction(state: _Iterate) -> Any:
         force, shares = -state.residual, []
@@ -81,25 +91,28 @@ def _settle(
 
     def step(state: _Iterate) -> _Iterate:
         before = state.found
-        move = direction(state) * ~before.converged
+        move = direction(state) * (state.length * ~before.converged).astype(rough)
         found, residual, imbalance = evaluate(before.x + move, before.steps + 1)
         change = residual - state.residual
         work, slope = dot(move, change), dot(move, state.residual)
-        pair = _Pair(move, change, xp.where(work > 1e-36, 1 / work, 0))
-        # By the trapezoidal rule the energy has risen. The lane stays where it was, and keeps what it has learnt.
+        # By the trapezoidal rule the energy has risen. The lane stays where it was, and tries a shorter step.
         overshot = ~(work <= -2 * slope) & ~found.converged
+        pair = _Pair(move, change, xp.where((work > 1e-36) & ~overshot, 1 / work, 0))
+        shorter = xp.clip(xp.nan_to_num(abs(slope / work) ** 0.5), 0.05, 0.5)
+        length = xp.minimum(state.length * xp.where(overshot, shorter, 3), 1)
         if flow.staged or overshot.any():
             found = found._replace(x=xp.where(overshot, before.x, found.x))
             residual = xp.where(overshot, state.residual, residual)
         gained = imbalance < _GAIN * state.milestone
         milestone, idle = xp.where(gained, imbalance, state.milestone), xp.where(gained, 0, state.idle + 1)
-        return _Iterate(found, residual, (pair, *state.pairs)[:_DEPTH], milestone, idle)
+        found = found._replace(hopeful=found.hopeful & (idle < _PATIENCE))
+        return _Iterate(found, residual, (pair, *state.pairs)[:_DEPTH], length, milestone, idle)
 
     def going(state: _Iterate) -> Any:
-        hopeful = wanted & ~state.found.converged & (state.idle < _PATIENCE)
-        return (hopeful.sum() > _LEFT_BEHIND * len(wanted)) & (state.found.steps < _MOST_STEPS)
+        return ((wanted & state.found.hopeful).sum() > enough) & (state.found.steps < _MOST_STEPS)
 
     with np.errstate(all="ignore"):
         found, residual, imbalance = evaluate(start, xp.asarray(0))
     pairs = (_Pair(*[xp.zeros_like(start)] * 2, xp.zeros(len(wanted))),) * _DEPTH if flow.staged else ()
-    return flow.loop(going, step, _Iterate(found, residual, pairs, imbalance, xp.zeros(len(wanted), int))).found
+    first = _Iterate(found, residual, pairs, xp.ones(len(wanted)), imbalance, xp.zeros(len(wanted), int))
+    return flow.loop(going, step, first).found

@@ -101,7 +101,9 @@ def _sums(targets: Indices, count: int, *arguments: Any) -> _Sums:
     present = ranks < sizes
     table = order[np.where(present, np.cumsum(sizes) - sizes + ranks, 0)]
     rest = np.setdiff1d(order, table[present])
-    return _Sums(tuple(own[table] for own in arguments), 1.0 * present, tuple(own[rest] for own in arguments), targets[rest])  # type: ignore[arg-type]
+    return _Sums(
+        tuple(own[table] for own in arguments), 1.0 * present, tuple(own[rest] for own in arguments), targets[rest]
+    )  # type: ignore[arg-type]
 
 
 def _rows(array: Array, index: Array) -> Array:

@@ -43,7 +43,7 @@ def solve_batch(
     blank = replace(next(solver.solve(np.full((1, table.shape[1]), np.nan))).state, **dropped)
     states = jax.tree.map(lambda own: np.empty((count, *own.shape[1:]), own.dtype), blank)
     for first in range(0, count, _AT_ONCE):
-        for rows, _, state in solver.solve(table[first : first + _AT_ONCE]):
+        for rows, _, state, _ in solver.solve(table[first : first + _AT_ONCE]):
             for whole, own in zip(jax.tree.leaves(states), jax.tree.leaves(replace(state, **dropped)), strict=True):
                 whole[first + rows] = own
             done += len(rows)

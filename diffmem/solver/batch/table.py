@@ -11,8 +11,8 @@ from diffmem.solver.flow import is_traced
 from diffmem.solver.model import Model
 
 
-def sample_table(model: Model, parameters: Mapping[str, Any]) -> Any:
-    """(samples, all parameters). A single number stands for every sample."""
+def sample_table(model: Model, parameters: Mapping[str, Any], whole: bool = True) -> Any:
+    """(samples, all parameters), or unless `whole` only those given. A single number stands for every sample."""
     if not isinstance(parameters, Mapping):
         raise ModelError(f"Give parameters as a dict of names and arrays, not as {type(parameters).__name__}.")
     model.check_as_built(parameters)
@@ -26,11 +26,13 @@ def sample_table(model: Model, parameters: Mapping[str, Any]) -> Any:
         raise ModelError(f"parameters: give each the same number of values, but {counts}.")
     count = max(lengths.values())
     if is_traced((columns, model.nominal)):
-        given = jnp.stack([jnp.broadcast_to(column, count) for column in columns.values()], axis=1, dtype=float)
-        return jnp.tile(model.nominal, (count, 1)).at[:, slots].set(given)
+        traced = jnp.stack([jnp.broadcast_to(column, count) for column in columns.values()], axis=1, dtype=float)
+        return jnp.tile(model.nominal, (count, 1)).at[:, slots].set(traced)
+    given = np.stack([np.broadcast_to(column, count) for column in columns.values()], axis=1, dtype=float)
+    if not whole:
+        return given
     table = np.tile(model.nominal, (count, 1))
-    for slot, column in zip(slots, columns.values(), strict=True):
-        table[:, slot] = column
+    table[:, slots] = given
     return table
 
 

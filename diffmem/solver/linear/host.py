@@ -42,6 +42,9 @@ class HostSolver:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, HostSolver) and self.pattern.digest == other.pattern.digest
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return HostSolver, (self.pattern,)
+
     def factor(self, entries: Entries) -> Factor:
         if is_traced(entries):
             definite = jax.ShapeDtypeStruct((), bool)

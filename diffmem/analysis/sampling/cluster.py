@@ -1,0 +1,91 @@
+"""Chunks on dask.distributed. Workers hold no results: each chunk goes back to the client, which stores it."""
+
+import logging
+import pickle
+import secrets
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import jax
+
+from diffmem.analysis.sampling.samples import Columns
+from diffmem.analysis.sampling.task import Task
+from diffmem.errors import ModelError
+from diffmem.mesh.mesh import Floats
+
+_PATIENCE = 30  # seconds to wait for a scheduler
+_held: dict[str, Task] = {}  # on a worker: the latest run's task, with what its solver has learnt
+_turn = threading.Lock()  # a solver serves one chunk at a time
+
+
+@contextmanager
+def connected(workers: int | None, scheduler: Any) -> Iterator[Any]:
+    """A client of new workers on loopback, or of the scheduler at an address. The user's own client is left open."""
+    try:
+        import dask
+        from distributed import Client, LocalCluster
+    except ImportError:
+        raise ModelError('Workers need dask.distributed. Run: pip install "diffmem[cluster]"') from None
+    with ExitStack() as stack:
+        if workers:
+            folder = jax.config.jax_compilation_cache_dir
+            cache = {"JAX_COMPILATION_CACHE_DIR": folder, "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+            # By default dask has freed memory handed back at once, and every kernel would fault it in again.
+            stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}))
+            local = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",  # only for the health page, which dask always serves
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+                memory_limit=0,
+                env=cache if folder else {},
+            )
+            scheduler = stack.enter_context(local)
+        if not isinstance(scheduler, Client):
+            try:
+                scheduler = stack.enter_context(Client(scheduler, timeout=_PATIENCE, set_as_default=False))
+            except (OSError, ValueError, TypeError) as error:
+                raise ModelError(f"scheduler {scheduler}: {error}. Check the address, as in tcp://HOST:8786.") from None
+        yield scheduler
+
+
+def on_cluster(client: Any, task: Task, chunks: Iterable[tuple[int, Floats]]) -> Iterator[Columns]:
+    """A few chunks for each worker are under way at a time. Dask repeats those of a worker that dies."""
+    from distributed import KilledWorker, as_completed
+
+    run, waiting, under_way = secrets.token_hex(8), iter(chunks), as_completed(loop=client.loop)
+    # As a task rather than scattered data, so that it outlives any worker.
+    packed = client.submit(bytes, _packed(task), key=f"model-{run}")
+    while True:
+        room = 2 * max(sum(client.nthreads().values()), 1) - under_way.count()
+        for start, values in islice(waiting, max(room, 0)):
+            under_way.add(client.submit(_work, run, packed, start, values, key=f"samples-{run}-{start}"))
+        if (future := next(under_way, None)) is None:
+            return
+        try:
+            yield future.result()
+        except KilledWorker:
+            raise ModelError(
+                "Workers keep dying on one chunk. Give them more memory, or use a smaller chunk."
+            ) from None
+        future.release()
+
+
+def _packed(task: Task) -> bytes:
+    import cloudpickle
+
+    return cloudpickle.dumps(replace(task))
+
+
+def _work(run: str, packed: bytes, start: int, values: Floats) -> Columns:
+    with _turn:
+        if run not in _held:
+            _held.clear()
+            _held[run] = pickle.loads(packed)
+        return _held[run].columns(start, values)

@@ -1,0 +1,150 @@
+"""`sample`: equilibria for many sets of parameters, in chunks."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from diffmem.analysis.sampling.cluster import connected, on_cluster
+from diffmem.analysis.sampling.draws import MOST_SAMPLES, Drawn, Listed, Table, listed
+from diffmem.analysis.sampling.outputs import chosen_outputs
+from diffmem.analysis.sampling.samples import Columns, Samples
+from diffmem.analysis.sampling.store import open_run, read_samples, write_chunk
+from diffmem.analysis.sampling.task import Task
+from diffmem.errors import ModelError
+from diffmem.progress import Progress, silent
+from diffmem.solver.model import Model
+from diffmem.solver.newton import TOLERANCE
+from diffmem.solver.state import checked_tolerance, require_model
+
+_CHUNK_WORK = 2**23  # samples × freedoms: a few seconds
+
+
+def sample(
+    model: Model,
+    combination: str | None = None,
+    count: int | None = None,
+    *,
+    method: str = "random",
+    seed: int = 0,
+    table: Table | None = None,
+    outputs: Iterable[str] | str | None = None,
+    wrt: Iterable[str] | str = (),
+    out: str | os.PathLike[str] | None = None,
+    chunk: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    tolerance: float = TOLERANCE,
+    progress: Progress = silent,
+) -> Samples:
+    """Solve `count` draws of the model's variables ("random", "latin" or "sobol"), or each row of `table`.
+
+    Only `outputs` are kept, with their derivatives by the parameters in `wrt`. With `out`, chunks go to that folder
+    and not to memory, and the same call resumes an interrupted run. `workers` starts local processes; `scheduler`
+    is the address of a dask scheduler, or a client.
+    """
+    name = require_model(model).definition.combination_name(combination)
+    if workers is not None and scheduler is not None:
+        raise ModelError("Give workers or a scheduler, not both.")
+    workers = None if workers is None else _whole("workers", workers, 1, 1024)
+    draws, wrt = _draws(model, count, method, seed, table), (wrt,) if isinstance(wrt, str) else tuple(wrt)
+    model.definition.parameters.indices(wrt)
+    task = Task(model, name, draws.names, chosen_outputs(model, outputs), wrt, checked_tolerance(tolerance))
+    size = _chunk_size(model, draws.count, workers or (8 if scheduler is not None else 1), chunk)
+    settings = _settings(task, draws)
+    stored = [] if out is None else open_run(Path(out), settings)
+    done, kept = sum(len(span) for span in stored), []
+    chunks = ((span.start, draws.values(span.start, span.stop)) for span in _missing(stored, draws.count, size))
+
+    def report(solved: int) -> None:
+        progress(f"{name}: {done + solved:,} of {draws.count:,} samples")
+
+    with ExitStack() as stack:
+        results: Iterator[Columns] = (task.columns(start, values, report) for start, values in chunks)
+        if done < draws.count and (workers or scheduler is not None):
+            progress("Waiting for workers")
+            results = on_cluster(stack.enter_context(connected(workers, scheduler)), task, chunks)
+        for columns in results:
+            if out is None:
+                kept.append(columns)
+            else:
+                write_chunk(Path(out), columns)
+            done += len(columns["sample"])
+            report(0)
+    if out is not None:
+        return read_samples(out)
+    kept.sort(key=lambda columns: columns["sample"][0])
+    return Samples(settings, lambda names: ({name: columns[name] for name in names} for columns in kept))
+
+
+def _draws(model: Model, count: int | None, method: str, seed: int, table: Table | None) -> Drawn | Listed:
+    if (count is None) == (table is None):
+        raise ModelError("Give a count of samples to draw, or a table of them, and not both.")
+    if table is not None:
+        return listed(model, table)
+    return Drawn(model, _whole("count", count, 1, MOST_SAMPLES), method, _whole("seed", seed, 0, 2**63))
+
+
+def _whole(name: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
+        raise ModelError(f"{name}: give a whole number from {least} to {most:,}, not {value!r}.")
+    return int(value)
+
+
+def _chunk_size(model: Model, count: int, workers: int, chunk: int | None) -> int:
+    if chunk is not None:
+        return _whole("chunk", chunk, 1, MOST_SAMPLES)
+    usual = int(np.clip(2 ** int(np.log2(_CHUNK_WORK / model.structure.offset.size)), 16, 4096))
+    return min(usual, -(-count // workers))
+
+
+def _missing(stored: list[range], count: int, size: int) -> Iterator[range]:
+    start = 0
+    for span in [*stored, range(count, count)]:
+        yield from (range(first, min(first + size, span.start)) for first in range(start, span.start, size))
+        start = span.stop
+
+
+def _settings(task: Task, draws: Drawn | Listed) -> dict[str, Any]:
+    return {
+        "model": _fingerprint(task.model),
+        "combination": task.combination,
+        "count": draws.count,
+        **draws.description,
+        "tolerance": task.tolerance,
+        "units": dict(task.model.units),
+        "parameters": list(draws.names),
+        "results": {name: list(shape) for name, shape in task.shapes.items()},
+        "columns": ["sample", "status", *draws.names, *task.shapes],
+    }
+
+
+def _fingerprint(model: Model) -> str:
+    """Of all that was given. The found form is left out, since its last digits can differ between machines."""
+    definition = model.definition
+    data = definition.file.model_dump(exclude={"title"}, exclude_defaults=True, warnings=False)
+    digest = hashlib.sha256(json.dumps(data, default=_described).encode())
+    arrays = [definition.mesh.nodes, definition.mesh.triangles, *(load.pattern for load in definition.loads)]
+    if finding := model.finding:
+        arrays += [np.where(finding.problem.is_found, 0, values) for values in (finding.values, model.nominal)]
+        arrays.append(np.array(list(finding.layout.values(finding.given).values())))
+    for array in arrays if finding else (*arrays, model.nominal):
+        digest.update(np.ascontiguousarray(array).tobytes())
+    for path in definition.referred:
+        digest.update(path.read_bytes() if path.is_file() else b"")
+    return digest.hexdigest()
+
+
+def _described(value: Any) -> Any:
+    """A user's function is known by its code, and by the numbers that it closes over."""
+    if code := getattr(value, "__code__", None):
+        held = [*code.co_consts, *(value.__defaults__ or ()), *(cell.cell_contents for cell in value.__closure__ or ())]
+        return [code.co_code.hex(), code.co_names, [own for own in held if isinstance(own, int | float | str)]]
+    return (
+        value.tolist() if hasattr(value, "tolist") else str(value) if isinstance(value, Path) else type(value).__name__
+    )

@@ -1,0 +1,40 @@
+"""The factorisation that a cluster of like samples shares."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from diffmem.mesh.mesh import Floats
+from diffmem.solver.batch.acceptance import compressed
+from diffmem.solver.linear import Factor
+from diffmem.solver.model import Model
+from diffmem.solver.newton import newton
+from diffmem.solver.parts import FABRIC
+
+_ROUGHLY = 1e-3  # the tolerance of the equilibrium whose tangent is shared
+_MOST_STIFFENED = 0.25
+
+
+class SharedFactor(NamedTuple):
+    factor: Factor
+    taut: bool  # whether the sample's fabric is in tension all over
+
+
+def shared_factor(model: Model, values: Floats, start: Floats) -> SharedFactor:
+    """From the tangent of the cluster's most typical sample."""
+    structure, regions = model.structure, model.definition.regions
+    system = structure.prepared(values)
+    x = newton(system, start.copy(), _ROUGHLY).x
+    entries, wrinkled = system.tangent(x), 0.0
+    if regions:
+        stress = np.asarray(system.response(FABRIC, system.expand(x)))
+        peak = abs(stress).max()
+        wrinkled = float(compressed(stress - 1e-6 * peak * np.array([1, 1, 0])).mean())
+    if wrinkled:
+        # Fabric that is wrinkled here is taut in other lanes, and would take steps far too long. Mix in taut fabric.
+        names = (f"{region.name}.prestress.{way}" for region in regions for way in ("warp", "fill"))
+        tightened, share = values.copy(), min(2 * wrinkled, _MOST_STIFFENED)
+        tightened[model.definition.parameters.indices(names)] += peak
+        pairs = zip(entries, structure.prepared(tightened).tangent(x), strict=True)
+        entries = tuple((1 - share) * own + share * taut for own, taut in pairs)
+    return SharedFactor(structure.linear.factor(entries), not wrinkled)
