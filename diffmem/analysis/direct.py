@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from diffmem.analysis.kinks import Trial, on_an_edge
 from diffmem.analysis.limit_states import LimitStates
 from diffmem.analysis.perturbation import REACH, DesignPoints, expanded_design_points, without_vanishing_strength
 from diffmem.analysis.random_space import RandomSpace
@@ -87,6 +88,7 @@ class DirectSearch:
         """The equilibrium at the design point, if there is one."""
         start = self.found.point[row] if np.isfinite(self.found.beta[row]) else np.zeros(len(self.space.names))
         search, about = start_search(start, tolerance=_TOLERANCE, max_beta=REACH), None
+        trials: list[Trial] = []
         while not search.done:  # the search caps its own evaluations
             self.progress(
                 f"{self.combination}: design point of element {self.states.element[row]}, solve {self.solves}"
@@ -94,10 +96,12 @@ class DirectSearch:
             trial = np.asarray(search.trial)
             if about := self._equilibrium(trial):
                 margin, gradient = self.states.margin(about, row)
-                search = advance_search(search, margin, self.space.gradient(trial, gradient))
+                trials.append((trial, margin, self.space.gradient(trial, gradient)))
+                search = advance_search(search, *trials[-1][1:])
             else:
                 search = advance_search(search, np.float64(np.nan), np.full(len(trial), np.nan))
-        own = DesignPoints(*(np.asarray(field)[None] for field in (search.beta, search.point, search.alpha)))
+        edge = on_an_edge(trials, _TOLERANCE) if np.isnan(search.beta) else None
+        own = DesignPoints(*(np.asarray(field)[None] for field in edge or (search.beta, search.point, search.alpha)))
         own = without_vanishing_strength(self.space, self.states.strength[[row]], own)
         if np.isnan(own.beta[0]):
             self._refuse(row)
