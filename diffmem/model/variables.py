@@ -9,6 +9,7 @@ from diffmem.model.schema.assessment import RandomTable
 from diffmem.model.schema.file import ModelFile
 from diffmem.model.stiffness import material_of
 from diffmem.model.validation import Problems
+from diffmem.notices import warn
 
 _POSITIVE_ONLY = ("lognormal", "weibull", "frechet", "gamma")
 
@@ -30,6 +31,8 @@ def random_variables(file: ModelFile, parameters: Parameters, nominal: dict[str,
         with problems.at(f'random."{name}"'):
             parameters.index(name)
             variables[name] = _variable(table, nominal[name], _tested_strength(file, name))
+            if name.startswith("load.") and variables[name].mean < 0:
+                _check_negative_load(name, table)
             if table.rate and not (name.startswith("load.") and file.analysis.life):
                 raise ModelError("rate is for the value of a load, and needs life, in years, under [analysis].")
     for name, field in file.prestress_field.items():
@@ -40,6 +43,15 @@ def random_variables(file: ModelFile, parameters: Parameters, nominal: dict[str,
         _check_correlation(file.analysis.correlation, variables)
     problems.raise_any()
     return variables
+
+
+def _check_negative_load(name: str, table: RandomTable) -> None:
+    """The largest values of a negative load are its mildest, which would make β too high."""
+    cure = "Give a positive value, and put the sign in its coefficients or in the combination's factor."
+    if table.rate or table.years or table.return_period:
+        raise ModelError(f"the load is negative, so its largest value in time is its mildest. {cure}")
+    if table.distribution == "gumbel":
+        warn(f'random."{name}": the load is negative, so the long tail of a gumbel law lies on its mild side. {cure}')
 
 
 def _check_correlation(pairs: list[tuple[str, str, float]], variables: dict[str, Variable]) -> None:

@@ -50,7 +50,7 @@ def test_a_return_value_is_exceeded_at_its_rate():
 
 def test_turkstras_rule_is_less_severe_than_all_maxima_at_once():
     data = panel()
-    data["load"]["wind"] = {"kind": "pressure", "value": -0.4}
+    data["load"]["wind"] = {"kind": "snow", "value": 0.4}
     data["random"][SNOW] |= {"rate": 2, "duration": 0.05}
     data["random"]["load.wind.value"] = {"distribution": "normal", "cov": 0.3, "rate": 10}
     maxima, turkstra = (
@@ -91,6 +91,7 @@ def test_sorm_and_the_whole_roof_agree_with_sampling():
     ("tables", "message"),
     [
         ({"analysis": {"correlation": [[SNOW, "wind", 0.5]]}}, "not in"),
+        ({"random": {SNOW: {"distribution": "normal", "mean": -1, "cov": 0.3, "years": 9}}}, "its mildest"),
         ({"check": {"edge": {"elements": "all", "detail": "glue"}}}, "no detail"),
         ({"random": {SNOW: {"distribution": "gumbel", "cov": 0.3, "rate": 2}}}, "needs life"),
     ],
@@ -98,3 +99,36 @@ def test_sorm_and_the_whole_roof_agree_with_sampling():
 def test_bad_tables_are_refused(tables, message):
     with pytest.raises(diffmem.ModelError, match=message):
         diffmem.load(panel() | tables)
+
+
+def test_the_whole_roof_agrees_with_plain_monte_carlo_on_the_solver():
+    strength, count, rng = np.array([30.0, 25.0]), 3000, np.random.default_rng(0)
+    model = diffmem.load(panel(snow=2.2) | {"analysis": {"strength_correlation": 0.5}})
+    found, drawn = diffmem.assess(model, method="direct", whole_roof=True), {}
+    for name, mean, cov in (("membrane.A.prestress.warp", 2.5, 0.3), ("analysis.omega", 1, 0.1)):
+        drawn[name] = mean / np.sqrt(1 + cov**2) * rng.lognormal(0, np.sqrt(np.log1p(cov**2)), count)
+    scale = 0.3 * 2.2 * np.sqrt(6) / np.pi
+    drawn[SNOW] = rng.gumbel(2.2 - np.euler_gamma * scale, scale, count)
+    stress = np.asarray(diffmem.solve_batch(model, parameters=drawn).stress)[..., :2]
+    scatter = (rng.normal(size=(count, 1, 2)) + rng.normal(size=stress.shape)) * np.sqrt(0.5)
+    torn = drawn["analysis.omega"][:, None, None] * stress > strength * (1 + np.array([0.04, 0.06]) * scatter)
+    pf = torn.any(axis=(1, 2)).mean()
+    error = np.sqrt(pf * (1 - pf) / count)
+    assert found.roof.pf == pytest.approx(pf, abs=3 * error)
+    assert found.governing.pf < pf - 3 * error
+
+
+@pytest.mark.parametrize("rho", [-0.6, 0.7])
+def test_correlated_lognormals_have_the_closed_form_beta(hypar, rho):
+    names = ["membrane.A.strength.warp", "analysis.omega"]
+    random = {name: {"distribution": "lognormal", "cov": 0.2} for name in names}
+    model = diffmem.load(panel() | {"random": random, "analysis": {"correlation": [[*names, rho]]}})
+    margin = np.log(30 / np.max(diffmem.solve(hypar).stress[:, 0]))
+    beta = margin / np.sqrt(2 * np.log1p(0.04) - 2 * np.log1p(rho * 0.04))
+    assert diffmem.assess(model).beta[:, 0].min() == pytest.approx(beta, abs=1e-4)
+
+
+def test_a_linear_beta_on_the_unsafe_side_is_pointed_out():
+    found = diffmem.assess(diffmem.load(panel(snow=0.15)), method="direct")
+    assert found.linear.governing.beta > found.governing.beta + 1
+    assert "unsafe side" in found.warnings[0]
