@@ -3,19 +3,19 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from diffmem.analysis.averaging import averaged_stress
+from diffmem.analysis.limit_states import LimitStates
 from diffmem.analysis.sensitivity import linearise
 from diffmem.mesh.mesh import Floats
 from diffmem.model.schema.assessment import RandomTable
 from diffmem.solver.model import Model
-from diffmem.solver.parts import checked_part
 
 
-def stress_under(model: Model, name: str, loads: Mapping[str, float], values: Floats | None = None) -> Floats:
-    """(elements, 3) in the measure that checks use, under these factors on the loads. `name` is for messages."""
+def stress_under(
+    model: Model, states: LimitStates, name: str, loads: Mapping[str, float], values: Floats | None = None
+) -> Floats:
+    """The checked stress of each of `states`, under these factors on the loads. `name` is for messages."""
     loaded = replace(model, definition=replace(model.definition, combinations={name: dict(loads)}))
-    about = linearise(loaded, name, model.nominal if values is None else values)
-    return averaged_stress(model, about.response(checked_part(model.definition)))
+    return states.demand(linearise(loaded, name, model.nominal if values is None else values))
 
 
 def scaled(model: Model, factors: Mapping[str, float]) -> Model:

@@ -42,12 +42,11 @@ class Sizing:
         """(rows, 1 + loads): the prestress, and then what each load adds in turn. They sum to the stress."""
         model, states = self.model, self.states
         factors, applied = model.definition.combinations[self.combination], acting_loads(model, self.combination)[0]
-        stresses = [stress_under(model, PRESTRESS, applied, values)]
+        stresses = [stress_under(model, states, PRESTRESS, applied, values)]
         for name in self.loads:
             applied[name] = factors[name]
-            stresses.append(stress_under(model, self.combination, applied, values))
-        totals = np.array(stresses)[:, states.element, states.direction] * states.sign
-        return np.diff(totals, axis=0, prepend=0).T
+            stresses.append(stress_under(model, states, self.combination, applied, values))
+        return np.diff(stresses, axis=0, prepend=0).T
 
     def size(self, phi: float, gamma: Floats) -> float:
         """At which φ R = Σ γ S in the yarn that is used most."""

@@ -8,17 +8,17 @@ import numpy as np
 from diffmem.analysis.assessment import METHODS, Assessment, assess
 from diffmem.analysis.codes.cases import LoadCase, arrangements, case_name, cases_of, load_roles
 from diffmem.analysis.codes.rules import SHORT_TERM_SHARE, SOURCE, TITLES, Rules, rules_of, target_beta
+from diffmem.analysis.limit_states import chosen_elements, fabric_limit_states
 from diffmem.analysis.sensitivity import require_fabric
 from diffmem.analysis.variants import fabric_strengths, scaled, stress_under
 from diffmem.errors import ModelError, NoEquilibrium, listing, suggestion
 from diffmem.mesh.mesh import Floats
 from diffmem.model.schema.codes import CodesTable
-from diffmem.model.validation import Problems
 from diffmem.progress import Progress, silent
 from diffmem.solver.model import Model
 from reliability import NoDesignPoint
 
-_YARNS = ("warp", "fill")
+_RULES = ["warp", "fill", "warp + fill"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,8 @@ class _Checker:
         self.table = model.definition.file.codes or CodesTable()
         self.roles = load_roles(model.definition)
         self.arranged = arrangements(model.definition, self.roles)
-        self.strength = _strengths(model)
+        self.states = fabric_limit_states(model, chosen_elements(model, None))
+        self.strength = self._by_yarn(model.nominal[self.states.strength])
         self.warnings: list[str] = []
         self._stresses: dict[frozenset[tuple[str, float]], Floats | None] = {}
 
@@ -188,39 +189,32 @@ class _Checker:
         if (stress := self._stress(case)) is None:
             used = np.full(len(self.strength), np.inf)
             return CaseCheck(case.name, case.loads, used, np.inf, None, "no equilibrium", np.nan, np.nan, case.beta)
-        demand, limit = np.maximum(stress[:, :2], 0), rules.share * case.share * self.strength
+        demand, limit = np.maximum(stress, 0), rules.share * case.share * self.strength
         if rules.biaxial:
             demand = np.column_stack([demand, demand.sum(axis=1)])
             limit = np.column_stack([limit, rules.biaxial * limit.sum(axis=1)])
         used = demand / limit
         at = divmod(int(used.argmax()), used.shape[1])
-        rule, figures = (*_YARNS, "warp + fill")[at[1]], (float(demand[at]), float(limit[at]))
+        rule, figures = _RULES[at[1]], (float(demand[at]), float(limit[at]))
         return CaseCheck(case.name, case.loads, used.max(axis=1), float(used[at]), at[0], rule, *figures, case.beta)
 
     def _stress(self, case: LoadCase) -> Floats | None:
         """None if the roof does not carry these loads, which fails the check."""
         if (key := frozenset(case.loads.items())) not in self._stresses:
             try:
-                self._stresses[key] = stress_under(self.model, case.name, case.loads)
+                self._stresses[key] = self._by_yarn(stress_under(self.model, self.states, case.name, case.loads))
             except NoEquilibrium as error:
                 self._stresses[key] = None
                 self.warnings.append(str(error))
         return self._stresses[key]
 
+    def _by_yarn(self, rows: Floats) -> Floats:
+        """(elements, 2), from a value for each limit state. No code checks shear."""
+        table = np.zeros((len(self.model.mesh.triangles), 3))
+        table[self.states.element, self.states.direction] = rows
+        return table[:, :2]
+
 
 def _summary(code: str, cases: list[CaseCheck], notes: list[str]) -> CodeCheck:
     governing, used = max(cases, key=lambda case: case.largest), np.max([case.utilisation for case in cases], axis=0)
     return CodeCheck(code, TITLES[code], governing.largest <= 1, used, governing, tuple(cases), tuple(notes))
-
-
-def _strengths(model: Model) -> Floats:
-    """(elements, 2)."""
-    values, problems, strength = model.parameters, Problems(), np.zeros((len(model.mesh.triangles), 2))
-    for region in model.definition.regions:
-        for column, yarn in enumerate(_YARNS):
-            if (name := f"{region.name}.strength.{yarn}") in values:
-                strength[region.elements, column] = values[name]
-            else:
-                problems.add(name, 'a check needs it. Give strength = { warp, fill }, or a material, as "ptfe-0.8".')
-    problems.raise_any()
-    return strength

@@ -4,8 +4,7 @@ A roof has thousands, and few matter. Those few are searched on the solver, each
 joins them when it fails at one of their design points, or when eq. 32 puts it near the target.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -37,20 +36,34 @@ class Constraint(NamedTuple):
     gradient: Floats  # by the point of the unit cube
 
 
-Constraints = dict[tuple[int, int], Constraint]  # by case and row
+class Key(NamedTuple):
+    combination: str
+    leading: str | None
+    part: str
+    row: int
 
 
-@dataclass(eq=False)
-class _Case:
-    """One part under one combination."""
+Constraints = dict[Key, Constraint]
 
+
+class _Case(NamedTuple):
+    """One part of one trial design, under one combination."""
+
+    model: Model
     combination: str
     leading: str | None
     part: str
     states: LimitStates
     target: float
     of_displacements: bool
-    points: dict[int, Floats] = field(default_factory=dict)  # the rows that are followed, with their design points
+    space: RandomSpace
+    nominal: Linearisation
+
+
+class _Reached(NamedTuple):
+    beta: float
+    point: Floats
+    about: Linearisation  # the equilibrium there
 
 
 class _RowSearch(DirectSearch):
@@ -60,83 +73,85 @@ class _RowSearch(DirectSearch):
 
 
 class Watch:
+    """Called with a point of the unit cube, it gives the constraints there."""
+
     def __init__(self, space: DesignSpace, target_of: Callable[[str, str], float]) -> None:
-        self.space, self.model = space, space.model
-        model = self.model
-        parts = [(FABRIC_PART, fabric_limit_states(model, chosen_elements(model, None)), False)]
-        parts += [(check.name, check.states, check.noun == "node") for check in model_checks(model)]
-        self._cases = [
-            _Case(name, leading, part, states, target_of(name, part), of_displacements)
-            for name in model.combinations
-            for leading in leading_loads(model, name)
-            for part, states, of_displacements in parts
-        ]
+        self.space, self._target_of, self._last = space, target_of, space.model
+        self._points: dict[Key, Floats] = {}  # the design points of the rows that are followed
 
     def __call__(self, point: Floats, thorough: bool = False) -> Constraints:
         """`thorough` looks for what governs as `assess` does. Raises where the roof has no form or collapses."""
-        model, slopes = self.space.roof(self.space.values(point), self.model), self.space.jacobian(point)
-        spaces = {leading: RandomSpace(model, leading) for leading in {case.leading for case in self._cases}}
-        nominal = {name: linearise(model, name, model.nominal) for name in model.combinations}
-        found, followed = {}, []
-        for number, case in enumerate(self._cases):
-            space, followed = spaces[case.leading], [*followed, {}]
-            for row, (beta, u, about) in self._follow(case, model, space, nominal[case.combination], thorough).items():
-                place = model, case.combination, space, case.states, row, u, about
-                gradient = beta_gradient(*place, self.space.names, self.space.pinned, case.of_displacements)
-                found[number, row], followed[-1][row] = Constraint(beta - case.target, gradient @ slopes), u
-        self.model = model
-        for case, points in zip(self._cases, followed, strict=True):
-            case.points = points
+        design = self.space
+        model, slopes, found, points = design.roof(design.values(point), self._last), design.jacobian(point), {}, {}
+        for case in self._cases(model):
+            own = case.combination, case.leading, case.part
+            starts = {key.row: u for key, u in self._points.items() if key[:3] == own}
+            for row, reached in _kept(case, _follow(case, starts, thorough), len(point)).items():
+                place = model, case.combination, case.space, case.states, row, reached.point, reached.about
+                gradient = beta_gradient(*place, design.names, design.pinned, case.of_displacements)
+                found[Key(*own, row)] = Constraint(reached.beta - case.target, gradient @ slopes)
+                points[Key(*own, row)] = reached.point
+        self._last, self._points = model, points
         return found
 
-    def _follow(
-        self, case: _Case, model: Model, space: RandomSpace, nominal: Linearisation, thorough: bool
-    ) -> dict[int, tuple[float, Floats, Linearisation]]:
-        states, waiting, count = case.states, dict(case.points), (len(case.states), len(space.names))
-        idle = np.setdiff1d(states.strength, states.strength[list(waiting)])
-        linear = DesignPoints(np.full(count[0], np.inf), np.zeros(count), np.zeros(count))
-        if thorough or len(idle):
-            linear = expanded_design_points(space, states, nominal)
-        search, results = _RowSearch(model, case.combination, space, states, nominal, linear, silent), {}
-        try:
-            if thorough:
-                search.search_governing()
-            beta = np.nan_to_num(search.found.beta, nan=np.inf, posinf=np.inf, neginf=-np.inf)
-            for strength in np.unique(states.strength) if thorough else idle:
-                row = _lowest(beta, states.strength == strength)
-                if beta[row] < case.target + _WATCHED:
-                    waiting.setdefault(row, search.found.point[row].copy())
-            for _ in range(len(waiting) + _EXCHANGES * len(np.unique(states.strength))):
-                if not waiting:
-                    break
-                row = next(iter(waiting))
-                about = search.search_from(row, waiting.pop(row))
-                results[row] = float(search.found.beta[row]), search.found.point[row].copy(), about
-                if about and (weaker := _weaker(states, about, row)) is not None and weaker not in results:
-                    waiting.setdefault(weaker, results[row][1])
-        except NoDesignPoint:
-            # As in `assess`, a member may be so strong that the structure collapses first.
-            if case.part == FABRIC_PART or not case.target < search.nearest_collapse < np.inf:
-                raise
-        if search.nearest_collapse < case.target:
-            raise NoEquilibrium(
-                f"Combination {case.combination!r}: the structure collapses {search.nearest_collapse:.2f} standard "
-                "deviations from the median, which is short of the target. Start from a stiffer frame."
-            )
-        if any(beta == -np.inf for beta, _, _ in results.values()):
-            raise NoDesignPoint(f"Combination {case.combination!r}: {case.part} fails for certain. Start it stronger.")
-        return self._kept(case, {row: (b, u, about) for row, (b, u, about) in results.items() if about})
+    def _cases(self, model: Model) -> Iterator[_Case]:
+        parts = [(FABRIC_PART, fabric_limit_states(model, chosen_elements(model, None)), False)]
+        parts += [(check.name, check.states, check.noun == "node") for check in model_checks(model)]
+        for name in model.combinations:
+            nominal = linearise(model, name, model.nominal)
+            for leading in leading_loads(model, name):
+                space = RandomSpace(model, leading)
+                for part, states, of_displacements in parts:
+                    target = self._target_of(name, part)
+                    yield _Case(model, name, leading, part, states, target, of_displacements, space, nominal)
 
-    def _kept(
-        self, case: _Case, results: dict[int, tuple[float, Floats, Linearisation]]
-    ) -> dict[int, tuple[float, Floats, Linearisation]]:
-        kept, strength = {}, case.states.strength
-        for row in sorted(results, key=lambda row: results[row][0]):
-            beta, lower = results[row][0], [results[own][0] for own in kept if strength[own] == strength[row]]
-            near = beta < min(lower, default=np.inf) + _RIVALS and len(lower) <= len(self.space.variables)
-            if near and beta < case.target + _WATCHED + 1:
-                kept[row] = results[row]
-        return kept
+
+def _follow(case: _Case, starts: dict[int, Floats], thorough: bool) -> dict[int, _Reached]:
+    states, waiting, results = case.states, dict(starts), {}
+    strengths, size = np.unique(states.strength), (len(states), len(case.space.names))
+    unwatched = strengths if thorough else np.setdiff1d(strengths, states.strength[list(starts)])
+    linear = DesignPoints(np.full(len(states), np.inf), np.zeros(size), np.zeros(size))
+    if len(unwatched):
+        linear = expanded_design_points(case.space, states, case.nominal)
+    search = _RowSearch(case.model, case.combination, case.space, states, case.nominal, linear, silent)
+    found = search.found
+    try:
+        if thorough:
+            search.search_governing()
+        for strength in unwatched:
+            row = _lowest(np.where(np.isnan(found.beta), np.inf, found.beta), states.strength == strength)
+            if found.beta[row] < case.target + _WATCHED:
+                waiting.setdefault(row, found.point[row].copy())
+        for _ in range(len(waiting) + _EXCHANGES * len(strengths)):
+            if not waiting:
+                break
+            row = next(iter(waiting))
+            if about := search.search_from(row, waiting.pop(row)):
+                results[row] = _Reached(float(found.beta[row]), found.point[row].copy(), about)
+                if (weaker := _weaker(states, about, row)) is not None and weaker not in results:
+                    waiting.setdefault(weaker, results[row].point)
+    except NoDesignPoint:
+        # As in `assess`, a member may be so strong that the structure collapses first.
+        if case.part == FABRIC_PART or not np.isfinite(search.nearest_collapse):
+            raise
+    if search.nearest_collapse < case.target:
+        raise NoEquilibrium(
+            f"Combination {case.combination!r}: the structure collapses {search.nearest_collapse:.2f} standard "
+            "deviations from the median, which is short of the target. Stiffen the frame, or raise its lower bounds."
+        )
+    if np.isneginf(found.beta[search.is_direct]).any():
+        raise NoDesignPoint(f"Combination {case.combination!r}: {case.part} fails for certain. Make it stronger.")
+    return results
+
+
+def _kept(case: _Case, results: dict[int, _Reached], variables: int) -> dict[int, _Reached]:
+    kept, strength = dict[int, _Reached](), case.states.strength
+    for row, own in sorted(results.items(), key=lambda item: item[1].beta):
+        lower = [other.beta for at, other in kept.items() if strength[at] == strength[row]]
+        is_rival = own.beta < min(lower, default=np.inf) + _RIVALS and len(lower) <= variables
+        if is_rival and own.beta < case.target + _WATCHED + 1:
+            kept[row] = own
+    return kept
 
 
 def _lowest(values: Floats, among: np.ndarray) -> int:

@@ -12,6 +12,7 @@ from diffmem.analysis.checks import model_checks
 from diffmem.analysis.design.constraints import FABRIC_PART, Watch
 from diffmem.analysis.design.model_file import as_text, changed_model
 from diffmem.analysis.design.objective import Objective, Term
+from diffmem.analysis.design.optimiser import Optimum
 from diffmem.analysis.design.optimiser import minimise as optimise
 from diffmem.analysis.design.variables import DesignSpace, Variable
 from diffmem.analysis.sensitivity import require_fabric
@@ -88,7 +89,7 @@ def design(
     initial = {name: space.present[name] for name in values}
     return Design(
         met=met,
-        message=_verdict(met, optimum.converged, beta, aims, _at_bounds(space, values)),
+        message=_verdict(met, optimum, beta, aims, _at_bounds(space, values)),
         values=values,
         initial=initial,
         variables=tuple(space.variables),
@@ -143,7 +144,7 @@ def _at_bounds(space: DesignSpace, values: Mapping[str, float]) -> list[str]:
 
 def _verdict(
     met: bool,
-    converged: bool,
+    optimum: Optimum,
     beta: Mapping[str, Mapping[str, float]],
     aims: Mapping[str, Mapping[str, float]],
     at_bounds: list[str],
@@ -152,8 +153,10 @@ def _verdict(
     nearest = f"β {beta[name][part]:.3f} against {aims[name][part]:g}, for {part} in combination {name}"
     unsettled = "The search ran out of steps; raise design.iterations."
     if met:
-        return f"The target is met. Nearest to it is {nearest}." + ("" if converged else f" {unsettled}")
-    if not converged:
+        return f"The target is met. Nearest to it is {nearest}." + ("" if optimum.converged else f" {unsettled}")
+    if optimum.is_feasible:
+        return f"NOT met: the search reached the target, but a fresh assessment gives {nearest}. Aim a little higher."
+    if not optimum.converged:
         return f"The target was NOT met: the best design found has {nearest}. {unsettled}"
     widen = f"Widen the bounds of {listing(at_bounds)}, vary" if at_bounds else "Start elsewhere, vary"
     return (

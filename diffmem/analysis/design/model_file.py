@@ -98,7 +98,7 @@ def _put(data: Tables, keys: list[str], value: Any) -> None:
 
 def _material_stiffness(definition: Definition, values: Mapping[str, float]) -> dict[str, float]:
     """One term of a stiffness that a material gave can change only if all are written out."""
-    known, written = definition.parameters, {}
+    known, written = definition.parameters, dict[str, float]()
     for region in definition.regions:
         own = tuple(f"{region.name}.{key}." for key in ("stiffness", "step"))
         if isinstance(region.table.stiffness, str | None) and any(name.startswith(own) for name in values):

@@ -6,6 +6,7 @@ so a change of the governing constraint is an ordinary step, and a target out of
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import jax
@@ -21,10 +22,11 @@ from reliability import NoDesignPoint
 MARGIN = 2e-3  # aimed for above each target, so that rounding and a fresh search leave it met
 _STEP_TOLERANCE = 1e-3
 _LONGEST_MOVE, _SHORTEST_MOVE = 0.25, 1e-4
-_CURVATURES = (0.1, 100.0)  # over the objective's slope
+_FLATTEST, _SHARPEST = 0.1, 100.0  # curvatures, over the objective's slope
 _LARGEST_PULL = 1e3  # the sum of the multipliers, over the curvature
 _DUAL_STEPS = 3000
 _ROWS = 16  # constraints are padded to a multiple of this, so that little is compiled
+_NO_ROOF = (ModelError, NoEquilibrium, NoDesignPoint)
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 Evaluate = Callable[[Floats, bool], Constraints]  # of a point, and whether to look thoroughly for further constraints
@@ -47,6 +49,7 @@ class Trial(NamedTuple):
 
 class Optimum(NamedTuple):
     point: Floats
+    is_feasible: bool
     converged: bool
     iterations: int
     obstacle: str = ""  # why the last step could not be taken, if it could not
@@ -56,24 +59,26 @@ def minimise(objective: Objective, evaluate: Evaluate, start: Floats, iterations
     def tried(point: Floats, thorough: bool = False) -> Trial:
         return Trial(point, *objective(point), evaluate(point, thorough))
 
-    here, move, curvature, last_step = tried(start), _LONGEST_MOVE, 0.0, np.zeros(len(start))
+    here, move, curvature, last_step = _first(tried, start), _LONGEST_MOVE, 0.0, np.zeros(len(start))
     best, is_checked, obstacle = here, False, ""
     for iteration in range(1, iterations + 1):
         progress(f"step {iteration}: objective {here.value:.5g}, β short of the target by {here.shortfall:.3f}")
         slope = float(np.linalg.norm(here.gradient)) or 1.0
-        curvature = float(np.clip(curvature or 2 * slope, *(slope * limit for limit in _CURVATURES)))
+        curvature = min(max(curvature or 2 * slope, _FLATTEST * slope), _SHARPEST * slope)
         step, multipliers, left = _step(here, curvature, move)
         is_still = np.abs(step).max() * max(1, curvature / slope) < _STEP_TOLERANCE
         is_stuck = here.shortfall - left < MARGIN / 10
         if move < _SHORTEST_MOVE or (is_still if here.is_feasible else is_stuck):
             checked = here if is_checked else tried(here.point, thorough=True)
             if checked.shortfall < here.shortfall + MARGIN / 4:
-                return Optimum(here.point, True, iteration, obstacle if move < _STEP_TOLERANCE else "")
+                return Optimum(
+                    here.point, here.is_feasible, True, iteration, obstacle if move < _STEP_TOLERANCE else ""
+                )
             best, here, move, is_checked = checked, checked, _LONGEST_MOVE, True
             continue
         try:
             there = tried(np.clip(here.point + step, 0, 1))
-        except (ModelError, NoEquilibrium, NoDesignPoint) as error:  # no such roof stands: stay nearer
+        except _NO_ROOF as error:  # no such roof stands: stay nearer
             move, obstacle = np.abs(step).max() / 3, str(error)
             continue
         curvature = _learnt(here, there, multipliers) or curvature / 4
@@ -85,13 +90,25 @@ def minimise(objective: Objective, evaluate: Evaluate, start: Floats, iterations
             best = min(best, here, key=lambda own: (0, own.value) if own.is_feasible else (1, own.shortfall))
         else:
             here, move = _with_cuts(here, there), np.abs(step).max() / 2
-    return Optimum(best.point, False, iterations)
+    return Optimum(best.point, best.is_feasible, False, iterations)
+
+
+def _first(tried: Callable[[Floats], Trial], start: Floats) -> Trial:
+    """A roof that is too weak to assess is begun from its upper bounds, or else from the middle of its range."""
+    try:
+        return tried(start)
+    except _NO_ROOF:
+        for place in (1.0, 0.5):
+            with suppress(*_NO_ROOF):
+                return tried(np.full(len(start), place))
+        raise
 
 
 def _with_cuts(here: Trial, there: Trial) -> Trial:
     """Constraints that were first met at a refused trial are carried back along their tangents."""
+    back = here.point - there.point
     cuts = {
-        key: own._replace(slack=max(own.slack + own.gradient @ (here.point - there.point), MARGIN - here.shortfall))
+        key: own._replace(slack=max(own.slack + float(own.gradient @ back), MARGIN - here.shortfall))
         for key, own in there.constraints.items()
     }
     return here._replace(constraints=cuts | here.constraints)
