@@ -54,6 +54,11 @@ class Image:
     caption: str
 
     @property
+    def width(self) -> int:
+        """On the page: two thirds of the pixels in the PNG's header."""
+        return int.from_bytes(self.png[16:20]) * 2 // 3
+
+    @property
     def address(self) -> str:
         return "data:image/png;base64," + base64.b64encode(self.png).decode()
 

@@ -9,12 +9,13 @@ from pathlib import Path
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
+from diffmem.analysis.assessment import Assessment
 from diffmem.errors import ModelError
 from diffmem.files import check_target, write_text
 from diffmem.progress import Progress, silent
 from diffmem.report import inputs, safety, statics
 from diffmem.report.blocks import Block, Image, Notes, Section, Table, render
-from diffmem.report.fields import result_fields
+from diffmem.report.fields import Field, result_fields
 from diffmem.report.findings import Findings, analyse
 from diffmem.report.pictures import panels, picture
 from diffmem.report.verdict import verdict
@@ -101,7 +102,7 @@ def _reliability(found: Findings) -> Iterable[Block]:
     if spot is None:
         return
     yield safety.betas(model, found.assessments, found.target)
-    maps = [(name, result_fields(model, own)[0]) for name, own in found.assessments.items()]
+    maps = [(name, _weakest_map(model, own)) for name, own in found.assessments.items()]
     marks = {spot.combination: spot.position} if spot.importance else {}
     drawn = panels(model, [maps[start : start + 2] for start in range(0, len(maps), 2)], marks)
     yield Image(
@@ -112,6 +113,12 @@ def _reliability(found: Findings) -> Iterable[Block]:
         spots = safety.weak_spots(model, own)
         yield from (safety.importance(model, own, one) for one in spots if one is spots[0] or one.part not in own.parts)
     yield safety.methods(found.assessments, found.target)
+
+
+def _weakest_map(model: Model, found: Assessment) -> Field:
+    """That of a check if one governs; the first has fabric and members."""
+    fields = result_fields(model, found)
+    return next((own for own in fields if own.name == f"beta_{found.governing_part}"), fields[0])
 
 
 def _sensitivity(found: Findings) -> Iterable[Block]:

@@ -23,7 +23,7 @@ def model_html(model: Model) -> str | None:
 
     if is_traced((model.nominal, model.structure.offset)):
         return None
-    drawn = Image(picture(model, None).encoded("png", dpi=100), inputs.size(model))
+    drawn = Image(picture(model, None).encoded("png"), inputs.size(model))
     title = f"{model.definition.file.title or 'Model'}: {len(model.nominal)} parameters, {len(model.variables)} random"
     return _page(title, [drawn, inputs.structure(model), inputs.loads(model)])
 

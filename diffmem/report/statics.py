@@ -73,6 +73,9 @@ def reactions(model: Model, name: str, state: State) -> Table:
         ]
         for node in shown
     ]
+    if len(shown) < len(held):
+        for name_of, extreme in (("least", np.min), ("most", np.max)):
+            rows.append([name_of, f"of all {len(held)}", *map(number, extreme(values[held], axis=0))])
     total = _cleaned(np.asarray(state.reaction).sum(axis=0), np.abs(forces).max())
     rows.append(["sum", f"all {len(held)}", *map(number, total), *[""] * (values.shape[1] - 3)])
     columns = [f"R{axis}, {force}" for axis in "xyz"] + [f"M{axis}, {force}·{length}" for axis in "xyz"]

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from diffmem.analysis.singularities import sharp_points
 from diffmem.errors import listing
 from diffmem.report.blocks import Flag, beta_text
 from diffmem.report.fields import tension_unit
 from diffmem.report.findings import Findings
 from diffmem.report.geometry import members
 from diffmem.report.safety import METHODS, WeakSpot
+from diffmem.solver.model import Model
 from diffmem.text.display import number, point, quantity
 
 _MOST_DRIVERS = 4
@@ -98,7 +100,18 @@ def _caveats(found: Findings) -> list[str]:
         caveats.append(f"Not assessed, for want of a strength: {listing(bare, 8)}.")
     if share := sum(share for name, share in spot.importance.items() if variables[name].assumed):
         caveats.append(f"Variables with assumed statistics carry {share:.0%} of the uncertainty.")
+    if spot.part == found.assessments[spot.combination].governing.region and spot.beta < np.inf:
+        caveats += _at_sharp_point(model, found.assessments[spot.combination].governing.element)
     roof = min((own.roof.beta for own in found.assessments.values() if own.roof), default=np.inf)
     if found.target is not None and roof < found.target <= spot.beta:
         caveats.append("Each place meets the target, but the fabric as a whole does not.")
     return caveats
+
+
+def _at_sharp_point(model: Model, element: int) -> list[str]:
+    points = {} if model.definition.file.analysis.averaging_length else sharp_points(model.definition)
+    return [
+        f"This element touches {points[node]}, where the stress may rise with each finer mesh. See diffmem converge."
+        for node in model.mesh.triangles[element].tolist()
+        if node in points
+    ][:1]

@@ -46,6 +46,16 @@ def test_beta_is_not_rounded_up_to_a_target_that_it_misses(report):
     assert (shown.figure, shown.tone) == ("β = 2.999", "bad")
 
 
+def test_a_beta_that_a_corner_governs_is_called_into_doubt(report, model):
+    def caveats(node):
+        found = report.assessments[WINTER]
+        top = replace(found.governing, element=int(np.argwhere(model.mesh.triangles == node)[0, 0]))
+        return " ".join(verdict(replace(report, assessments={WINTER: replace(found, governing=top, parts={})})).caveats)
+
+    assert "touches a corner" in caveats(48) and "touches" not in caveats(24)
+    assert f"for want of a strength: cable.{TIE}" in caveats(24)
+
+
 def test_the_page_has_every_section_and_names_stay_text(report):
     page = Page(report.html)
     sections = [own["id"] for tag, own in page.tags if tag == "section"]
