@@ -57,6 +57,7 @@ class Assessment:
     sampled: SamplingResult | None = None  # of the governing limit state, or with `whole_roof` of all
     influence: dict[str, Influence] = field(default_factory=dict)  # on the governing β
     leading: str | None = None  # the load that leads the governing case of Turkstra's rule
+    nearest_collapse: float = np.inf  # standard deviations to the nearest point tried that had no equilibrium
 
     @property
     def part_betas(self) -> dict[str, float]:
@@ -137,6 +138,7 @@ def _envelope(cases: list[Assessment]) -> Assessment:
         warnings=tuple(dict.fromkeys(warning for case in cases for warning in case.warnings)),
         parts={name: _weakest([case.parts[name] for case in cases]) for name in worst.parts},
         roof=min((case.roof for case in cases if case.roof), key=lambda roof: roof.beta, default=None),
+        nearest_collapse=min(case.nearest_collapse for case in cases),
     )
 
 
@@ -178,6 +180,7 @@ def _case(
         (search.search_all if every else search.search_governing)()
         found, is_direct, linear_beta = search.found, search.is_direct, result.governing.beta
         result, row = summary(method, result)
+        result = replace(result, nearest_collapse=search.nearest_collapse)
         warnings += _direct_warnings(search, linear_beta, result.governing.beta)
     if np.isfinite(found.beta[row]):
         warnings += _impossible(model, space.values(found.point[row]))
@@ -185,7 +188,8 @@ def _case(
         progress(f"{name}: {check.name}")
         result.parts[check.name], own = assess_part(model, name, method, space, check, nominal, progress)
         warnings += own
-    result = replace(result, warnings=tuple(warnings))
+    collapse = min([result.nearest_collapse, *(part.nearest_collapse for part in result.parts.values())])
+    result = replace(result, warnings=tuple(warnings), nearest_collapse=collapse)
     return _with_extras(model, result, space, states, found, row, extras, progress)
 
 
@@ -203,9 +207,7 @@ def _direct_warnings(search: DirectSearch, linear: float, direct: float) -> list
         )
     if abs(linear - direct) > _FAR:
         side = "unsafe" if linear > direct else "safe"
-        warnings.append(
-            f"Eq. 32 gives β {linear:.2f} and the solver {direct:.2f}: eq. 32 errs on the {side} side."
-        )
+        warnings.append(f"Eq. 32 gives β {linear:.2f} and the solver {direct:.2f}: eq. 32 errs on the {side} side.")
     return warnings
 
 

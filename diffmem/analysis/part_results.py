@@ -1,6 +1,6 @@
 """β of the checks and members beside the fabric."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -31,6 +31,7 @@ class PartResult:
     importance: dict[str, float]
     places: Indices
     betas: Floats  # of each of `places`
+    nearest_collapse: float = np.inf  # as in Assessment
 
 
 def assess_part(
@@ -45,7 +46,7 @@ def assess_part(
     """The result, and warnings about it."""
     states, warnings = check.states, []
     found = expanded_design_points(space, states, nominal, product=method == "product")
-    is_direct = np.zeros(len(states), bool)
+    is_direct, collapse = np.zeros(len(states), bool), np.inf
     if method == "direct":
         search = DirectSearch(model, combination, space, states, nominal, found, progress)
         try:
@@ -54,7 +55,8 @@ def assess_part(
         except NoDesignPoint as error:
             method = "linear"
             warnings.append(f"{check.name}: its β is only the linear estimate, and may be too high. {error}")
-        if search.nearest_collapse < np.nanmin(found.beta, initial=np.inf):
+        collapse = search.nearest_collapse
+        if collapse < np.nanmin(found.beta, initial=np.inf):
             warnings.append(
                 f"{check.name}: the structure has no stable equilibrium at a point {search.nearest_collapse:.2f} "
                 "standard deviations from the median, which is nearer than this part's design point."
@@ -71,4 +73,4 @@ def assess_part(
     point, importance = space.described(beta, found.point[row], found.alpha[row])
     where = check.noun, int(check.places[row]), check.modes[row]
     result = PartResult(beta, float(ndtr(-beta)), method, *where, float(used[row]), point, importance, places, betas)
-    return result, warnings
+    return replace(result, nearest_collapse=collapse), warnings

@@ -39,8 +39,14 @@ class Findings:
         return min(spots, key=lambda spot: spot.beta, default=None)
 
     @property
+    def collapse(self) -> Assessment | None:
+        """The combination in which the structure collapses nearer than any part fails. Its β is then only a bound."""
+        nearest = min(self.assessments.values(), key=lambda found: found.nearest_collapse, default=None)
+        return nearest if nearest and self.governing and nearest.nearest_collapse < self.governing.beta else None
+
+    @property
     def target_met(self) -> bool:
-        return self.target is None or (self.governing is not None and self.governing.beta >= self.target)
+        return self.target is None or bool(self.governing and self.governing.beta >= self.target and not self.collapse)
 
     @property
     def met(self) -> bool:

@@ -37,7 +37,8 @@ def verdict(found: Findings) -> Verdict:
     elif found.target_met:
         flags.append(Flag(f"Target {found.target:g} met", "good"))
     else:
-        flags.append(Flag(f"Target {found.target:g} NOT met", "bad"))
+        words = "NOT shown to be met" if spot.beta >= found.target else "NOT met"
+        flags.append(Flag(f"Target {found.target:g} {words}", "bad"))
     if found.checks and found.checks_required:
         flags.append(Flag("Code checks met", "good") if found.checks.met else Flag("Code checks NOT met", "bad"))
     if count := len(found.warnings):
@@ -48,6 +49,14 @@ def verdict(found: Findings) -> Verdict:
         why = "Nothing in the model is random" if found.model.definition.regions else "The model has no fabric"
         statement = f"{why}, so this report gives the statics with nominal values, and no probability of failure."
         return Verdict("Statics only", flags, tone, statement, facts, [], _caveats(found))
+    if collapse := found.collapse:
+        statement = (
+            f"Collapse governs, in combination {collapse.combination}: there is no stable equilibrium at a point this "
+            "many standard deviations from the median, and nearer points may lack one too. The weakest part, "
+            f"{spot.part}, has β = {beta_text(spot.beta)}."
+        )
+        figure = f"β ≤ {collapse.nearest_collapse:.2f}"
+        return Verdict(figure, flags, "bad", statement, facts, [], _caveats(found))
     statement = (
         f"The governing part is {spot.part}, in combination {spot.combination}: {spot.mode} in {spot.place}, at "
         f"{point(spot.position, found.model.units.length)}."
@@ -67,7 +76,7 @@ def _figure(spot: WeakSpot, target: float | None) -> str:
 
 def _facts(found: Findings) -> list[tuple[str, str]]:
     model, facts = found.model, []
-    if spot := found.governing:
+    if (spot := found.governing) and not found.collapse:
         facts.append((f"Probability of failure, {METHODS[spot.method]}", number(spot.pf, 2)))
     if roofs := [own.roof.beta for own in found.assessments.values() if own.roof]:
         facts.append(("β of the whole fabric", beta_text(min(roofs))))

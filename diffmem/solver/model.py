@@ -20,6 +20,7 @@ from diffmem.solver.fabric_part import gauge
 from diffmem.solver.flow import is_traced
 from diffmem.solver.form_finding import Finding, Form, find_form
 from diffmem.solver.parts import FABRIC, checked_part, load_parts, structural_parts
+from diffmem.solver.six_node_parts import six_node_parts
 from diffmem.solver.structure import Structure, assemble
 
 
@@ -150,6 +151,11 @@ class Model:
         counts = f"{len(self.mesh.nodes)} nodes, {len(self.mesh.triangles)} triangles, {len(self.nominal)} parameters"
         return f"Model({counts}; combinations: {', '.join(self.combinations)})"
 
+    def _repr_html_(self) -> str | None:
+        from diffmem.report.notebook import model_html
+
+        return model_html(self)
+
 
 def _check_numbers(parameters: Mapping[str, Any] | None) -> None:
     if not isinstance(parameters, Mapping | None):
@@ -169,6 +175,8 @@ def load(source: Source | Definition, *, progress: Progress = silent) -> Model:
     parts = structural_parts(definition) | load_parts(definition)
     if definition.regions and checked_part(definition) != FABRIC:
         parts[checked_part(definition)] = gauge(parts[FABRIC], definition.file.analysis.stress_measure)
+    if definition.mesh.six_node:
+        parts = six_node_parts(definition.mesh, parts)
     structure = assemble(definition, parts)
     values = definition.parameters.values
     if finding := find_form(definition, structure, progress):

@@ -7,7 +7,7 @@ from tests.report.roofs import tied_panel
 
 @pytest.fixture(scope="session")
 def report():
-    return diffmem.make_report(diffmem.load(tied_panel()), method="product", target=3.0)
+    return diffmem.make_report(diffmem.load(tied_panel()), target=3.0)
 
 
 @pytest.fixture(scope="session")

@@ -8,9 +8,9 @@ THAW = '"><b>thaw</b> $x^$;@a'
 TIE = "<i>tie"
 
 
-def tied_panel():
+def tied_panel(**fabric):
     """The hypar, beside a tie between two supports. The tie keeps its 10 kN, so its β is (12 - 10) / 1 = 2."""
-    data = panel()
+    data = panel(**fabric)
     del data["random"]["analysis.omega"]
     data["random"][f"cable.{TIE}.strength"] = {"distribution": "normal", "std": 1.0}
     return data | {

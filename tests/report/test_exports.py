@@ -14,7 +14,7 @@ from diffmem.mesh.formats.obj import read_obj
 from diffmem.model.definition import define
 from diffmem.report.spreadsheets import csv_bytes
 from tests.models import panel
-from tests.report.roofs import THAW, TIE, WINTER
+from tests.report.roofs import THAW, TIE, WINTER, tied_panel
 
 
 def rows_of(path):
@@ -131,7 +131,7 @@ def test_a_failed_write_keeps_the_old_file(model, tmp_path, monkeypatch):
     [(["solve"], "stress_warp"), (["sensitivity"], "d_warp/d_load"), (["assess", "--method", "linear"], "beta_fill")],
 )
 def test_the_suffix_of_out_chooses_the_format(command, tmp_path, verb, column):
-    assert command(*verb, panel(), "--out", "roof.csv").status == 0
+    assert command(*verb, tied_panel(), "--out", "roof.csv").status == 0
     assert column in (tmp_path / "roof.csv").read_text("utf-8")
-    refused = command(*verb, panel(), "--out", "roof.xlsx")
+    refused = command(*verb, tied_panel(), "--out", "roof.xlsx")
     assert refused.status == 2 and ".vtu" in refused.err

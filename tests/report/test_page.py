@@ -9,7 +9,6 @@ import pytest
 import diffmem
 from diffmem.report.verdict import verdict
 from tests.elements.test_lines import cantilever
-from tests.models import panel
 from tests.report.roofs import THAW, TIE, WINTER, tied_panel
 
 
@@ -56,6 +55,12 @@ def test_a_beta_that_a_corner_governs_is_called_into_doubt(report, model):
     assert f"for want of a strength: cable.{TIE}" in caveats(24)
 
 
+def test_no_target_is_met_where_collapse_comes_first(report):
+    found = replace(report.assessments[WINTER], nearest_collapse=1.5)
+    collapsing = replace(report, assessments={WINTER: found}, target=1.0)
+    assert not collapsing.met and "β ≤ 1.50; Target 1 NOT shown to be met" in repr(collapsing)
+
+
 def test_the_page_has_every_section_and_names_stay_text(report):
     page = Page(report.html)
     sections = [own["id"] for tag, own in page.tags if tag == "section"]
@@ -84,14 +89,14 @@ def test_a_model_with_nothing_random_gets_its_statics(command, tmp_path):
 
 
 def test_only_codes_that_were_named_must_be_met():
-    weak = diffmem.load(panel(strength={"warp": 10, "fill": 10}) | {"random": {}})
+    weak = diffmem.load(tied_panel(strength={"warp": 10, "fill": 10}) | {"random": {}})
     unnamed, named = diffmem.make_report(weak), diffmem.make_report(weak, codes="japanese")
     assert unnamed.met and not unnamed.checks.met
     assert not named.met and "Code checks NOT met" in repr(named)
 
 
 def test_fabric_that_lacks_a_strength_is_reported_without_checks():
-    found = diffmem.make_report(diffmem.load(panel(strength={"warp": 30, "shear": 10}) | {"random": {}}))
+    found = diffmem.make_report(diffmem.load(tied_panel(strength={"warp": 30, "shear": 10}) | {"random": {}}))
     assert found.checks is None and "strength.fill" in found.checks_skipped
 
 
@@ -105,13 +110,13 @@ def test_a_missed_target_still_writes_the_report(command, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ([panel(), "--out", "roof.json"], "never replaced"),
-        ([panel(), "--out", "roof.pdf"], ".html"),
-        ([panel(), "--out", "missing/roof.html"], "missing"),
-        ([panel(), "--target", "nan"], "finite"),
-        ([panel(), "--method", "lineer"], "Did you mean 'linear'"),
-        ([panel() | {"random": {}}, "--target", 3], "[random]"),
-        ([panel() | {"random": {}}, "--code", "japan"], "Did you mean 'japanese'"),
+        ([tied_panel(), "--out", "roof.json"], "never replaced"),
+        ([tied_panel(), "--out", "roof.pdf"], ".html"),
+        ([tied_panel(), "--out", "missing/roof.html"], "missing"),
+        ([tied_panel(), "--target", "nan"], "finite"),
+        ([tied_panel(), "--method", "lineer"], "Did you mean 'linear'"),
+        ([tied_panel() | {"random": {}}, "--target", 3], "[random]"),
+        ([tied_panel() | {"random": {}}, "--code", "japan"], "Did you mean 'japanese'"),
     ],
 )
 def test_bad_requests_write_nothing(command, tmp_path, arguments, message):
