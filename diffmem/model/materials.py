@@ -48,3 +48,13 @@ DETAILS = {
     "clamp-100-cycles": {"warp": 62.0},
     "clamp-1000-cycles": {"warp": 52.0},
 }
+
+# Factors that a check can name in place of a number.
+FACTORS = {
+    "strength_factor": {
+        "after-creep": 0.83,  # E-2, E-5: left after 90 days at 30% of the strength
+        "sustained-90-days": 0.25,  # E-3: borne for 90 days in biaxial stress, where 0.33 tore after 24
+        "biaxial": 0.96,  # E-4: under equal stress in both yarns, per original length
+    },
+    "stress_factor": {"plain-fabric": 1.2},  # H: even where no concentration is evident
+}

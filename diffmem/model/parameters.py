@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from diffmem.errors import ModelError, suggestion
-from diffmem.model.materials import DETAILS
+from diffmem.model.materials import DETAILS, FACTORS
 from diffmem.model.schema.assessment import CheckTable
 from diffmem.model.schema.fabric import MembraneTable
 from diffmem.model.schema.file import ModelFile
@@ -141,7 +141,11 @@ def _of_check(table: CheckTable, units: Units) -> dict[str, Parameter]:
         if "fill" not in strength:
             raise ModelError(f"{table.detail!r} was tested in one direction only. Add strength = {{ fill = ... }}.")
     own = {f"strength.{key}": Parameter(value, "{force}/{length}", True) for key, value in strength.items()}
-    return own | {key: Parameter(getattr(table, key), positive=True) for key in ("strength_factor", "stress_factor")}
+    for key, named in FACTORS.items():
+        if isinstance(given := getattr(table, key), str) and given not in named:
+            raise ModelError(f"{key} is a number or a name, and there is no {given!r}. {suggestion(given, named)}")
+        own[key] = Parameter(named.get(given, given), positive=True)
+    return own
 
 
 def _of_stiffness(path: str, value: float) -> Parameter:

@@ -14,7 +14,7 @@ SNOW = "load.snow.value"
 
 
 def test_a_check_is_the_fabric_with_its_factors_folded_in():
-    check = {"elements": "all", "strength_factor": 0.8, "stress_factor": 1.25}
+    check = {"elements": "all", "strength_factor": 0.768, "stress_factor": "plain-fabric"}
     found = diffmem.assess(diffmem.load(panel() | {"check": {"aged": check}}), method="direct")
     weaker = diffmem.assess(diffmem.load(panel(strength={"warp": 19.2, "fill": 16.0})), method="direct")
     assert found.parts["check.aged"].beta == pytest.approx(weaker.governing.beta, abs=2e-3)

@@ -60,8 +60,8 @@ class CheckTable(Table):
     elements: ElementSelection | None = None
     strength: OwnStrength = OwnStrength()  # by default that of the fabric
     detail: str | None = None  # a tested clamp or seam, which gives the strength
-    strength_factor: Positive = 1.0  # such as what is left after ageing
-    stress_factor: Positive = 1.0  # such as a stress concentration
+    strength_factor: Positive | str = 1.0  # such as what is left after ageing
+    stress_factor: Positive | str = 1.0  # such as a stress concentration
     averaging_length: PositiveLength | None = None  # by default that of [analysis]
     nodes: NodeSelection | None = None
     deflection: PositiveLength | None = None
