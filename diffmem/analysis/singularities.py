@@ -5,6 +5,7 @@ import numpy as np
 from diffmem.mesh.mesh import Indices, Mesh, edge_keys
 from diffmem.mesh.outline import corner_nodes
 from diffmem.model.definition import Definition
+from diffmem.model.members import AxialGroup, BeamGroup
 
 
 def sharp_points(definition: Definition) -> dict[int, str]:
@@ -15,7 +16,8 @@ def sharp_points(definition: Definition) -> dict[int, str]:
     for region in definition.regions:
         own = Mesh(mesh.nodes, mesh.triangles[region.elements])
         kinds.append((f"a corner of {region.name}", corner_nodes(own)))
-    for member in (*definition.axial, *definition.beams):
+    members: list[AxialGroup | BeamGroup] = [*definition.axial, *definition.beams]
+    for member in members:
         along = member.lines[np.isin(edge_keys(member.lines), keys)]
         kinds.append((f"a joint of {member.name}", _ends(np.unique(member.lines), along)))
     for held in definition.restrained[:, :3].T:

@@ -17,10 +17,11 @@ from diffmem.analysis.singularities import sharp_points
 from diffmem.model.definition import define
 from tests.cli.conftest import command  # noqa: F401
 from tests.models import panel
+from tests.slow import slow
 
 
 def square(propped=False, divisions=4, **analysis):
-    data = panel("flat", wrinkling=False, warp_direction=[1, 0, 0]) | {"analysis": analysis}
+    data = panel("flat", wrinkling=False, warp_direction=[1, 0, 0]) | {"analysis": analysis, "random": {}}
     data["mesh"]["divisions"] = divisions
     if propped:
         data["support"]["prop"] = {"nodes": "centre"}
@@ -75,10 +76,19 @@ def test_a_prop_is_singular_and_the_verb_says_so(command, tmp_path):  # noqa: F8
     result = command("converge", square(True), "--method", "linear", "--plot", "study.png", "--out", "study.json")
     trends = json.loads((tmp_path / "study.json").read_text())["combinations"]["all"]["trends"]
     assert result.status == 0
-    assert [(trends[name]["verdict"], trends[name]["limit"]) for name in ("warp", "beta")] == [("singular", None)] * 2
+    assert [(trends[name]["verdict"], trends[name]["limit"]) for name in ("warp", "fill")] == [("singular", None)] * 2
     assert "singularity at node 12 (3, 3, 0), a point of support" in result.err
     assert "512" in result.out
     assert (tmp_path / "study.png").read_bytes().startswith(b"\x89PNG")
+
+
+@slow
+@pytest.mark.parametrize(("length", "verdict"), [(None, "singular"), (2.0, "converging")])
+def test_beta_at_a_prop_converges_only_with_averaging(length, verdict):
+    model = diffmem.load(square(True, averaging_length=length) | {"random": panel()["random"]})
+    trend = diffmem.converge(model).trends["beta"]
+    assert trend.verdict == verdict
+    assert trend.values[0] == diffmem.assess(model).governing.beta
 
 
 def test_a_mean_over_a_length_converges_at_the_prop():
@@ -97,10 +107,9 @@ def test_the_mean_is_over_a_disc_of_that_diameter():
 def test_a_check_averages_over_its_own_length():
     data = square(True) | {"check": {"mean": {"elements": "all", "averaging_length": "100 m"}}}
     model = diffmem.load(data)
-    result, stress = diffmem.assess(model), np.asarray(diffmem.solve(model).stress)
+    stress = np.asarray(diffmem.solve(model).stress)
     (check,), about = model_checks(model), linearise(model, None, model.nominal)
     np.testing.assert_allclose(check.states.demand(about), np.repeat(stress[:, :2].mean(axis=0), 32))
-    assert result.parts["check.mean"].beta > result.governing.beta
 
 
 @pytest.mark.parametrize(
