@@ -1,6 +1,8 @@
 """Design: gradients against finite differences of load and assess, and optima against grids and closed forms."""
 
 import json
+from bisect import bisect_left
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -27,24 +29,22 @@ def betas(model):
     return {name: diffmem.assess(model, name, "direct").part_betas for name in model.combinations}
 
 
-def compare_gradients(data, vary, parts):
+def compare_gradients(data, vary, parts, target=5.0):
     """Each side of a difference is a new model, read from its data, with its form found from scratch."""
     model = diffmem.load(data)
     space = DesignSpace(model, DesignTable(vary=vary).vary)
-    watch = Watch(space, lambda *_: 10.0)
-    found, step = watch(space.start, thorough=True), 1e-3
+    found, step = Watch(space, lambda *_: target)(space.start, thorough=True), 1e-3
 
     def afresh(point):
         values = space.values(point)
         return betas(diffmem.load(changed_model(model.definition, values, space.statistics(values), None)))
 
     sides = [[afresh(space.start + sign * step * axis) for sign in (1, -1)] for axis in np.eye(len(vary))]
-    for number, case in enumerate(watch._cases):
-        if case.part in parts:
-            lowest = min((own for key, own in found.items() if key[0] == number), key=lambda own: own.slack)
-            ends = np.array([[side[case.combination][case.part] for side in pair] for pair in sides])
-            expected = (ends[:, 0] - ends[:, 1]) / (2 * step)
-            np.testing.assert_allclose(lowest.gradient, expected, rtol=2e-3, atol=1e-3 * np.abs(expected).max())
+    for name, part in product(model.combinations, parts):
+        lowest = min((own for key, own in found.items() if key.part == part), key=lambda own: own.slack)
+        ends = np.array([[side[name][part] for side in pair] for pair in sides])
+        expected = (ends[:, 0] - ends[:, 1]) / (2 * step)
+        np.testing.assert_allclose(lowest.gradient, expected, rtol=2e-3, atol=1e-3 * np.abs(expected).max())
 
 
 def with_deflection(data, limit=0.2):
@@ -91,11 +91,20 @@ def test_two_variables_match_a_grid_search():
         changed = model.with_parameters({WARP: strength, FILL: strength * 25 / 30, PRESTRESS: prestress})
         return min(betas(changed)["all"].values()) >= target
 
-    # From the cheapest point upward, so that the first safe one is the grid's best.
-    grid = sorted(product(np.linspace(15, 45, 7), np.linspace(1, 13, 7)), key=lambda x: x[0] + 0.2 * x[1])
-    best = next(point for point in grid if is_safe(*point))
-    assert found.objective <= best[0] + 0.2 * best[1]
-    assert np.all(np.abs([found.values[WARP] - best[0], found.values[PRESTRESS] - best[1]]) <= [5, 2])
+    def best_of(strengths, prestresses):
+        """Safety grows with strength, so each row is bisected, among the points that could still win."""
+        best = np.inf, None, None
+        for prestress in prestresses:
+            row = [strength for strength in strengths if strength + 0.2 * prestress < best[0]]
+            if row and is_safe(row[-1], prestress):
+                strength = row[bisect_left(row, True, key=partial(is_safe, prestress=prestress))]
+                best = strength + 0.2 * prestress, strength, prestress
+        return best
+
+    _, strength, prestress = best_of(np.linspace(15, 45, 16), np.linspace(1, 13, 13))
+    cost, strength, prestress = best_of(strength + np.linspace(-5, 0, 101), prestress + np.linspace(-1, 0, 21))
+    assert found.objective == pytest.approx(cost, rel=0.01)
+    assert [found.values[WARP], found.values[PRESTRESS]] == pytest.approx([strength, prestress], rel=0.01)
 
 
 @given(st.floats(0.2, 1.3), st.tuples(st.floats(0, 1), st.floats(0, 1)))

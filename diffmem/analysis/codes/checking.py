@@ -189,7 +189,7 @@ class _Checker:
         if (stress := self._stress(case)) is None:
             used = np.full(len(self.strength), np.inf)
             return CaseCheck(case.name, case.loads, used, np.inf, None, "no equilibrium", np.nan, np.nan, case.beta)
-        demand, limit = np.maximum(stress, 0), rules.share * case.share * self.strength
+        demand, limit = stress, rules.share * case.share * self.strength
         if rules.biaxial:
             demand = np.column_stack([demand, demand.sum(axis=1)])
             limit = np.column_stack([limit, rules.biaxial * limit.sum(axis=1)])
@@ -209,9 +209,9 @@ class _Checker:
         return self._stresses[key]
 
     def _by_yarn(self, rows: Floats) -> Floats:
-        """(elements, 2), from a value for each limit state. No code checks shear."""
+        """(elements, 2), from a value for each limit state. No code checks shear or compression."""
         table = np.zeros((len(self.model.mesh.triangles), 3))
-        table[self.states.element, self.states.direction] = rows
+        np.maximum.at(table, (self.states.element, self.states.direction), rows)
         return table[:, :2]
 
 
