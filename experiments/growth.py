@@ -1,4 +1,4 @@
-"""How the time and memory of a solve grow with the mesh, and whether repeated gradients hold on to memory.
+"""How the time and memory of a solve grow with the mesh, and whether gradients and samples hold on to memory.
 
 Each case runs in a process of its own, so that its peak memory is its own.
 """
@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import jax
@@ -18,7 +19,7 @@ import numpy as np
 import diffmem
 from experiments.benchmark import timed
 from experiments.output import parser, save_table, show_table
-from experiments.roofs import framed, hypar, irregular_hypar
+from experiments.roofs import framed, hypar, irregular_hypar, random_hypar
 
 MESHES: dict[str, Callable[[int], dict[str, Any]]] = {
     "regular": hypar,
@@ -32,6 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     command.add_argument("--meshes", nargs="*", choices=MESHES, help="only these kinds of mesh")
     command.add_argument("--divisions", nargs="+", type=int, metavar="N", help="meshes of 2 N² triangles")
     command.add_argument("--calls", type=int, metavar="N", help="gradient calls (default: 1000; 0 for none)")
+    command.add_argument("--samples", nargs="*", type=int, metavar="N", help="sizes of stored runs on a small roof")
     options = command.parse_args(arguments)
     meshes = (["irregular"] if options.quick else list(MESHES)) if options.meshes is None else options.meshes
     sizes = options.divisions or ([6, 12] if options.quick else [40, 80, 160, 317])
@@ -46,6 +48,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
             rows = apart.submit(repeated_gradients, calls).result()
             show_table("Repeated gradients", rows)
             save_table(options.out, "gradients", rows)
+        counts = ([20] if options.quick else [10**4, 10**5, 10**6]) if options.samples is None else options.samples
+        if rows := [apart.submit(stored_run, count).result() for count in counts]:
+            show_table("Stored runs", rows)
+            save_table(options.out, "samples", rows)
 
 
 def one_solve(mesh: str, divisions: int) -> dict[str, Any]:
@@ -75,6 +81,14 @@ def repeated_gradients(calls: int) -> list[dict[str, Any]]:
         if call in (calls // 10, calls // 2, calls):
             rows.append({"calls": call, "peak MB": _peak_bytes() / 1e6})
     return rows
+
+
+def stored_run(count: int) -> dict[str, Any]:
+    model, started = diffmem.load(random_hypar(4)), time.process_time()
+    with TemporaryDirectory() as folder:
+        converged = diffmem.sample(model, count=count, out=folder).summary()["statuses"].get(0, 0)
+    seconds = time.process_time() - started
+    return {"samples": count, "converged": converged, "CPU": seconds, "peak MB": _peak_bytes() / 1e6}
 
 
 def _powers(mesh: str, rows: list[dict[str, Any]]) -> dict[str, Any]:

@@ -45,15 +45,14 @@ def random_hypar(divisions: int, wrinkled: bool = False) -> dict[str, Any]:
 
 
 def random_quartered_hypar(divisions: int) -> dict[str, Any]:
-    """All 39 parameters are random, and so is a strength low enough to be reached while the fabric is taut."""
+    """All 39 parameters are random, and so are strengths low enough to be reached while the fabric is taut."""
     roof = quartered_hypar(divisions)
     random = {f"load.{name}.value": {"distribution": "gumbel", "cov": 0.3} for name in roof["load"]}
     for name, fabric in roof["membrane"].items():
-        fabric["strength"] = {"warp": 7.0, "fill": 7.0}
+        fabric["strength"] = {"warp": 6.0, "fill": 6.0}
         random |= _scatter(name)
-        for key, std in (("prestress.shear", 0.05), ("warp_angle", 1.0), ("strength.fill", 0.4)):
+        for key, std in (("prestress.shear", 0.05), ("warp_angle", 1), ("strength.warp", 0.4), ("strength.fill", 0.4)):
             random[f"membrane.{name}.{key}"] = {"distribution": "normal", "std": std}
-    for name in roof["membrane"]:
         roof["load"][f"snow_{name}"]["value"] = SCATTERED_SNOW
     return roof | {"random": random}
 

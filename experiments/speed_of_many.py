@@ -23,14 +23,16 @@ def wrinkled_batch(bench: Bench) -> Iterator[Comparison]:
 
 
 def direct_form(bench: Bench) -> Iterator[Comparison]:
-    """For the fill of the element where it is most stressed."""
+    """For the warp and the fill of the most stressed element."""
     roof = random_quartered_hypar(bench.divisions[0])
     model = diffmem.load(roof)
     element = int(np.asarray(diffmem.solve(model).stress)[:, 1].argmax())
     ours = timed(lambda: diffmem.assess(model, method="direct", elements=[element]), repeats=5)
-    beta, seconds, solves = _form_in_openturns(bench.peer(roof, model), model, element)
-    note = f"β = {beta:.3f}; Kratos solved {solves} times"
-    apart = difference(ours.result.beta[0, 1], np.array(beta))
+    peer = bench.peer(roof, model)
+    theirs = np.array([_form_in_openturns(peer, model, element, column) for column in range(2)])
+    beta, (seconds, solves) = theirs[:, 0], theirs[:, 1:].sum(axis=0)
+    note = f"β = {beta[0]:.3f} and {beta[1]:.3f}; Kratos solved {solves:.0f} times"
+    apart = difference(ours.result.beta[0], beta)
     yield Comparison("Direct FORM, 39 parameters", len(model.mesh.triangles), ours, seconds, 100, apart, 1e-3, note)
 
 
@@ -72,12 +74,12 @@ def _batch(bench: Bench, wrinkled: bool, samples: int, peer_samples: int) -> Com
     )
 
 
-def _form_in_openturns(peer: KratosPeer, model: diffmem.Model, element: int) -> tuple[float, float, int]:
+def _form_in_openturns(peer: KratosPeer, model: diffmem.Model, element: int, column: int) -> tuple[float, float, int]:
     """β, Kratos's seconds and its solves. Forward differences, warm-started, with no solve repeated."""
     import openturns as ot
 
     region = next(region.name for region in model.definition.regions if element in region.elements)
-    strength, variables = f"{region}.strength.fill", model.variables
+    strength, variables = f"{region}.strength.{('warp', 'fill')[column]}", model.variables
     moving = [name for name in variables if name in peer.problem.parameters]
     known: dict[tuple[float, ...], float] = {}
     seconds = []
@@ -86,7 +88,7 @@ def _form_in_openturns(peer: KratosPeer, model: diffmem.Model, element: int) -> 
         if (key := tuple(point)[:-1]) not in known:
             peer.update(dict(zip(moving, key, strict=True)))
             solution = peer.solve()
-            known[key] = solution.stress[element, 1]
+            known[key] = solution.stress[element, column]
             seconds.append(solution.seconds)
         return [point[len(moving)] - known[key]]
 

@@ -1,6 +1,6 @@
 """The factorisation that a cluster of like samples shares."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,16 +25,18 @@ def shared_factor(model: Model, values: Floats, start: Floats) -> SharedFactor:
     structure, regions = model.structure, model.definition.regions
     system = structure.prepared(values)
     x = newton(system, start.copy(), _ROUGHLY).x
-    entries, wrinkled = system.tangent(x), 0.0
-    if regions:
-        stress = np.asarray(system.response(FABRIC, system.expand(x)))
-        peak = abs(stress).max()
-        wrinkled = float(compressed(stress - 1e-6 * peak * np.array([1, 1, 0])).mean())
-    if wrinkled:
+    stress = np.asarray(system.response(FABRIC, system.expand(x))) if regions else np.zeros((0, 3))
+    entries = system.tangent(x)
+    if wrinkled := wrinkled_share(stress):
         # Fabric that is wrinkled here is taut in other lanes, and would take steps far too long. Mix in taut fabric.
         names = (f"{region.name}.prestress.{way}" for region in regions for way in ("warp", "fill"))
         tightened, share = values.copy(), min(2 * wrinkled, _MOST_STIFFENED)
-        tightened[model.definition.parameters.indices(names)] += peak
+        tightened[model.definition.parameters.indices(names)] += abs(stress).max()
         pairs = zip(entries, structure.prepared(tightened).tangent(x), strict=True)
         entries = tuple((1 - share) * own + share * taut for own, taut in pairs)
     return SharedFactor(structure.linear.factor(entries), not wrinkled)
+
+
+def wrinkled_share(stress: Any) -> float:
+    """Of the elements: those with no tension in some direction."""
+    return float(compressed(stress - 1e-6 * abs(stress).max() * np.array([1, 1, 0])).mean()) if stress.size else 0.0

@@ -13,7 +13,7 @@ from diffmem.solver.linear import Factor
 from diffmem.solver.linear.host import HostSolver
 
 _DEPTH = 6
-_MOST_STEPS = 40
+_MOST_STEPS = 30
 _PATIENCE = 6  # steps in which a lane must bring its imbalance down to `_GAIN` of what it was
 _GAIN = 0.3
 

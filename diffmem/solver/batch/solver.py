@@ -1,7 +1,7 @@
 """Solves the rows of a table of parameters: like samples together, and the hard ones alone."""
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from diffmem.mesh.mesh import Floats, Indices
 from diffmem.solver.batch.acceptance import Acceptance, compressed
 from diffmem.solver.batch.lanes import Lanes, plain_net, prepare_lanes
 from diffmem.solver.batch.predictor import Predictor
-from diffmem.solver.batch.shared_factor import shared_factor
+from diffmem.solver.batch.shared_factor import shared_factor, wrinkled_share
 from diffmem.solver.batch.shared_steps import Settled, settle
 from diffmem.solver.batch.sides import Net
 from diffmem.solver.continuation import Outcome
@@ -22,10 +22,12 @@ from diffmem.solver.linearisation import Linearisation
 from diffmem.solver.model import Model
 from diffmem.solver.newton import TOLERANCE, Status, newton
 from diffmem.solver.parts import FABRIC
-from diffmem.solver.state import State, checked_tolerance, state_at, state_from, unloaded
+from diffmem.solver.state import State, checked_tolerance, state_from, unloaded
+from diffmem.solver.structure import Prepared
 
 _FEWEST = 8  # samples; fewer do not repay compiling the kernels for lanes
 _LANE_ENTRIES = 2**18  # freedoms × lanes: about what the cache serves well
+_MUCH_WRINKLED = 0.1
 _MOST_ATTEMPTS = 3  # on the shared factor
 
 
@@ -49,7 +51,7 @@ class BatchSolver:
     ) -> None:
         self.model, self.factors, self.tolerance = model, model.load_factors(combination), checked_tolerance(tolerance)
         self._width = int(np.clip(2 ** int(np.log2(_LANE_ENTRIES / model.structure.offset.size)), 8, 256))
-        self._narrow = max(self._width // 8, 8)
+        self._narrow = max(self._width // 4, 8)
         self._parts, self._acceptance = tuple(parts), Acceptance(model)
         self._predictor: Predictor | None = None
 
@@ -70,6 +72,8 @@ class BatchSolver:
                 if solved.state.converged[0] and len(rows) >= _FEWEST and solved.x.size:
                     about = Linearisation(self.model.structure, table[rows[0]], self.factors, solved.x[0])
                     self._predictor = Predictor(about, table[rows])
+                    if wrinkled_share(solved.state.stress) > _MUCH_WRINKLED:
+                        self._width = self._narrow  # only samples that are much alike wrinkle alike
                 rows = rows[1:]
         if self._predictor is not None:
             yield from self._in_waves(self._predictor, table, np.random.default_rng(0).permutation(rows))
@@ -98,6 +102,8 @@ class BatchSolver:
     def _cluster(self, table: Floats, rows: Indices, start: Floats) -> list[Solved]:
         """All lanes step together. The last few go on in narrower lanes, and any that are left then, alone."""
         factor, taut = shared_factor(self.model, table[rows[0]] * self.factors, start[:, 0])
+        # Where the wrinkles differ the steps slow down for good, and Newton's method ends the work sooner.
+        patient = taut
         pieces, queue = [], [(rows, start, taut and self._net is not None, 0)]
         while queue:
             rows, start, taut, attempts = queue.pop()
@@ -107,7 +113,7 @@ class BatchSolver:
             width = self._width if len(rows) > self._narrow else self._narrow
             lane, wanted = np.arange(width) % len(rows), np.arange(width) < len(rows)
             lanes = prepare_lanes(self.model.structure, self._net, table[rows[lane]] * self.factors).as_taut(taut)
-            enough = self._narrow if len(rows) > 2 * self._narrow else 0
+            enough = self._narrow if len(rows) > 2 * self._narrow else 0 if patient else len(rows) // 4
             found = settle(lanes, factor, start.take(lane, axis=1), wanted, enough, self.tolerance)
             good, wrinkles = wanted & found.converged, np.zeros(width, bool)
             if good.any():
@@ -118,7 +124,7 @@ class BatchSolver:
                 for own in np.flatnonzero(good) if self.model.structure.can_buckle else ():
                     good[own] = self._acceptance.is_stable(lanes.values[own], solved.x[own].copy())
                 pieces.append(solved if good.all() else jax.tree.map(itemgetter(good), solved))
-            again = wanted & (found.hopeful | wrinkles)
+            again = wanted & (found.hopeful & patient | wrinkles)
             for chosen, more in ((again, attempts + 1), (wanted & ~good & ~again, _MOST_ATTEMPTS)):
                 if chosen.any():
                     queue.append((rows[lane[chosen]], found.x[:, chosen], taut and not wrinkles.any(), more))
@@ -150,25 +156,22 @@ class BatchSolver:
             attempt = newton(system, start, self.tolerance)
         if attempt.converged and acceptance.is_stable(values, attempt.x):
             outcome = Outcome(attempt.x, np.asarray(Status.CONVERGED.value), attempt.iterations, np.ones(()))
-            if not acceptance.is_ambiguous((solved := self._solved(row, values, outcome)).state.stress)[0]:
+            if not acceptance.is_ambiguous((solved := self._solved(row, values, system, outcome)).state.stress)[0]:
                 return solved
         return self._from_unloaded(table, row)
 
     def _from_unloaded(self, table: Floats, row: Any, admissible: bool = True) -> Solved:
-        model, values = self.model, table[row] * self.factors if admissible else table[row]
-        return self._solved(
-            row, values, equilibrium(model.structure, values, unloaded(model), self.tolerance, admissible)
-        )
-
-    def _solved(self, row: Any, values: Floats, outcome: Outcome) -> Solved:
-        responses = {}
+        structure, values = self.model.structure, table[row] * self.factors if admissible else table[row]
+        outcome = equilibrium(structure, values, unloaded(self.model), self.tolerance, admissible)
         with np.errstate(all="ignore"):
-            if self._parts:
-                system, known = self.model.structure.prepared(values), np.where(outcome.status, np.nan, 1)
-                responses = {
-                    name: known * np.asarray(system.response(name, system.expand(outcome.x))) for name in self._parts
-                }
-            fields = np.asarray(row), outcome.x, state_at(self.model, values, outcome), responses
+            return self._solved(row, values, structure.prepared(values), outcome)
+
+    def _solved(self, row: Any, values: Floats, system: Prepared, outcome: Outcome) -> Solved:
+        known = np.where(outcome.status == Status.CONVERGED.value, 1, np.nan)
+        u = known * system.expand(outcome.x)
+        response = cache(lambda name: known * np.asarray(system.response(name, u)))
+        state = state_from(self.model, values, u, system.forces(u)[0], response, outcome)
+        fields = row, outcome.x, state, {name: response(name) for name in self._parts}
         return Solved(*jax.tree.map(lambda own: np.asarray(own)[None], fields))
 
 
