@@ -5,6 +5,7 @@ In every case the fabric is sized so that eq. 32 gives β = 3, and all methods a
 
 import sys
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from diffmem.analysis.comparison.remainders import remainders
 from diffmem.analysis.sweep import with_statistic
 from diffmem.solver.model import Model
 from experiments.output import parser, save_figure, save_table, show_table
-from experiments.perturbation_figures import draw_cases, draw_methods, draw_remainders
+from experiments.perturbation_figures import Rows, draw_cases, draw_methods, draw_remainders
 from experiments.perturbation_roofs import roof, sized_by_eq_32
 from reliability import NoDesignPoint
 
@@ -23,6 +24,7 @@ RISES = {"flat": (0.0,), "hypar": (1.2, 0.3, 2.4), "vault": (1.5, 0.6), "cone": 
 LEVELS = (0.05, 0.15, 0.5, 1.5)  # kN/m²
 SCATTERS = (0.15, 0.3, 0.5)  # the cov of the load and of the prestress
 USUAL_LEVEL, USUAL_SCATTER = 0.5, 0.3
+SAMPLES = 600
 FIGURES = ("beta_error", "stress_error", "solves", "seconds")
 SHARES = [2.0**-power for power in range(9)]
 
@@ -66,7 +68,7 @@ def method_rows(case: dict[str, Any], comparison: Comparison) -> Iterator[dict[s
         }
 
 
-def summary(rows: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+def summary(rows: Rows) -> Iterator[dict[str, Any]]:
     for method in dict.fromkeys(row["method"] for row in rows):
         own = [row for row in rows if row["method"] == method]
         beta, stress, solves, seconds = (
@@ -86,40 +88,46 @@ def summary(rows: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
         }
 
 
+def compare_case(model: Model, kind: str, rise: float, loading: Loading, samples: int) -> tuple[Rows, Rows]:
+    """A row for each method, and the remainders. Only the usual case of each kind and load is sampled and has those."""
+    case = {"roof": kind, "rise": rise, **loading._asdict()}
+    print(case, file=sys.stderr)
+    usual = rise == RISES[kind][0] and (loading.level, loading.scatter) == (USUAL_LEVEL, USUAL_SCATTER)
+    seed = 2 * list(RISES).index(kind) + (loading.load == "wind")
+    try:
+        sized = loaded(model, loading)
+        found = compare_methods(sized, loading.load, samples=samples if usual else 0, seed=seed)
+    except (diffmem.NoEquilibrium, NoDesignPoint) as error:
+        return [case | dict.fromkeys(FIGURES, np.nan) | {"method": "direct", "note": str(error)}], []
+    errors = zip(SHARES, np.abs(remainders(sized, found, SHARES)), strict=True) if usual else ()
+    falls = [case | {"share": share, "first": first, "second": second} for share, (first, second) in errors]
+    return list(method_rows(case, found)), falls
+
+
+def report(folder: Path, rows: Rows, falls: Rows) -> None:
+    linear = [row for row in rows if row["method"] == "linear"]
+    save_figure(folder, "cases", draw_cases(linear, USUAL_LEVEL, USUAL_SCATTER), linear)
+    save_figure(folder, "methods", draw_methods(rows), rows)
+    save_figure(folder, "remainders", draw_remainders(falls), falls)
+    save_table(folder, "summary", summary(rows))
+    show_table("Errors in β against direct FORM; positive is unsafe", summary(rows))
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     made = parser("perturbation_accuracy", __doc__)
     made.add_argument("--roof", action="append", choices=RISES, help="only this kind of roof; repeatable")
-    made.add_argument("--samples", type=int, help="for each sampled case (default: 600)")
     options = made.parse_args(arguments)
-    samples = options.samples if options.samples is not None else 60 if options.quick else 600
-    rows: list[dict[str, Any]] = []
-    falls: list[dict[str, Any]] = []
+    rows: Rows = []
+    falls: Rows = []
     for kind in options.roof or (["flat"] if options.quick else RISES):
         for rise in RISES[kind][: 1 if options.quick else None]:
             model = diffmem.load(roof(kind, rise, coarse=options.quick))
             for loading in loadings(options.quick):
-                case = {"roof": kind, "rise": rise, **loading._asdict()}
-                print(case, file=sys.stderr)
-                usual = rise == RISES[kind][0] and loading[1:] == (USUAL_LEVEL, USUAL_SCATTER)
-                seed = 2 * list(RISES).index(kind) + (loading.load == "wind")
-                try:
-                    sized = loaded(model, loading)
-                    found = compare_methods(sized, loading.load, samples=samples if usual else 0, seed=seed)
-                except (diffmem.NoEquilibrium, NoDesignPoint) as error:
-                    rows.append(case | dict.fromkeys(FIGURES, np.nan) | {"method": "direct", "note": str(error)})
-                    continue
-                rows += method_rows(case, found)
-                if usual:
-                    errors = zip(SHARES, np.abs(remainders(sized, found, SHARES)), strict=True)
-                    falls += [case | {"share": share, "first": one, "second": two} for share, (one, two) in errors]
-            save_table(options.out, "methods", rows)
-            save_table(options.out, "remainders", falls)
-    linear = [row for row in rows if row["method"] == "linear"]
-    save_figure(options.out, "cases", draw_cases(linear, USUAL_LEVEL, USUAL_SCATTER), linear)
-    save_figure(options.out, "methods", draw_methods(rows), rows)
-    save_figure(options.out, "remainders", draw_remainders(falls), falls)
-    save_table(options.out, "summary", summary(rows))
-    show_table("Errors in β against direct FORM; positive is unsafe", summary(rows))
+                own_rows, own_falls = compare_case(model, kind, rise, loading, 40 if options.quick else SAMPLES)
+                rows, falls = rows + own_rows, falls + own_falls
+                save_table(options.out, "methods", rows)
+                save_table(options.out, "remainders", falls)
+    report(options.out, rows, falls)
 
 
 if __name__ == "__main__":
