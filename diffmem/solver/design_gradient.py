@@ -21,6 +21,9 @@ from diffmem.solver.model import Model
 from diffmem.solver.parts import FABRIC
 from diffmem.solver.structure import Structure
 
+# Fused, the reverse pass through a beam's force repeats its terms, and runs hundreds of times too long.
+_UNFUSED = {"xla_disable_hlo_passes": "fusion"}
+
 
 def design_gradient(
     model: Model,
@@ -65,7 +68,7 @@ def design_gradient(
     return np.array([slope(name) for name in names])
 
 
-@partial(jax.jit, static_argnames="part")
+@partial(jax.jit, static_argnames="part", compiler_options=_UNFUSED)
 def _through_roof(
     problem: Problem, unformed: Structure, design: Design, shape: Shape, values: Any, x: Any, weights: Any, part: Any
 ) -> tuple[Design, Shape]:
@@ -81,6 +84,6 @@ def _through_roof(
     return jax.grad(lagrangian, (0, 1))(design, shape)
 
 
-@jax.jit
+@partial(jax.jit, compiler_options=_UNFUSED)
 def _through_form(problem: Problem, design: Design, shape: Shape, adjoint: Shape) -> Design:
     return jax.vjp(lambda moved: problem.imbalance(moved, shape), design)[1](adjoint)[0]
