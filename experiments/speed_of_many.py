@@ -23,16 +23,14 @@ def wrinkled_batch(bench: Bench) -> Iterator[Comparison]:
 
 
 def direct_form(bench: Bench) -> Iterator[Comparison]:
-    """For the warp and the fill of the most stressed element."""
+    """diffmem finds β for both yarns of the most stressed element. To save time, Kratos finds only the lower."""
     roof = random_quartered_hypar(bench.divisions[0])
     model = diffmem.load(roof)
     element = int(np.asarray(diffmem.solve(model).stress)[:, 1].argmax())
     ours = timed(lambda: diffmem.assess(model, method="direct", elements=[element]), repeats=5)
-    peer = bench.peer(roof, model)
-    theirs = np.array([_form_in_openturns(peer, model, element, column) for column in range(2)])
-    beta, (seconds, solves) = theirs[:, 0], theirs[:, 1:].sum(axis=0)
-    note = f"β = {beta[0]:.3f} and {beta[1]:.3f}; Kratos solved {solves:.0f} times"
-    apart = difference(ours.result.beta[0], beta)
+    column = int(ours.result.beta[0].argmin())
+    beta, seconds, solves = _form_in_openturns(bench.peer(roof, model), model, element, column)
+    note, apart = f"β = {beta:.3f}; Kratos solved {solves} times", abs(ours.result.beta[0, column] / beta - 1)
     yield Comparison("Direct FORM, 39 parameters", len(model.mesh.triangles), ours, seconds, 100, apart, 1e-3, note)
 
 

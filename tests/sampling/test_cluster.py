@@ -15,7 +15,7 @@ from tests.models import panel
 pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
 
-ROOF, COUNT = panel(snow=0.05), 240
+ROOF, COUNT = panel(snow=0.2), 140
 
 
 def assert_complete(run, count):
@@ -35,7 +35,7 @@ def test_no_sample_is_lost_when_a_worker_is_killed(tmp_path):
             if len(workers) == 2 and any(tmp_path.glob("samples-*")):
                 workers.pop().kill()
 
-        options = {"scheduler": client.scheduler.address, "chunk": 20, "out": tmp_path, "progress": kill_one}
+        options = {"scheduler": client.scheduler.address, "chunk": 7, "out": tmp_path, "progress": kill_one}
         run = diffmem.sample(diffmem.load(ROOF), count=COUNT, **options)
     assert len(workers) == 1
     assert_complete(run, COUNT)

@@ -1,5 +1,7 @@
 """Run by test_batch.py in a process that has four host devices."""
 
+import sys
+
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
@@ -20,7 +22,7 @@ def cable():
     }
 
 
-def main():
+def main(work):
     host = diffmem.load(cable())
     model, loads = host.with_backend("xla"), np.linspace(0.5, 2, 8)
     sharding = NamedSharding(Mesh(np.array(jax.devices()), ("samples",)), PartitionSpec("samples"))
@@ -30,6 +32,9 @@ def main():
     assert [shard.data.shape for shard in forces.addressable_shards] == [(2,)] * 4
     expected = [diffmem.solve(host, parameters={SNOW: snow}).force["cable.span"][0] for snow in loads]
     np.testing.assert_allclose(forces, expected, rtol=1e-8)
+    assert_exports(batch, loads)
+    if work == "batch":
+        return
 
     def beta(strength):
         def margin(u):
@@ -42,10 +47,13 @@ def main():
     found = search(forces)
     assert len(found.sharding.device_set) == 4 and not found.sharding.is_fully_replicated
     np.testing.assert_allclose(found, (loads - 1) / 0.25, atol=1e-5)
-    for function in (batch, search):
-        program = jax.export.export(function, platforms=["cuda"])(loads).mlir_module()
-        assert "cusolver" in program and "callback" not in program
+    assert_exports(search, loads)
+
+
+def assert_exports(function, argument):
+    program = jax.export.export(function, platforms=["cuda"])(argument).mlir_module()
+    assert "cusolver" in program and "callback" not in program
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1])

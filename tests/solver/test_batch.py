@@ -13,6 +13,7 @@ from diffmem.solver.batch.lanes import plain_net, prepare_lanes
 from diffmem.solver.batch.shared_factor import shared_factor
 from diffmem.solver.batch.shared_steps import settle_on_device
 from tests.models import panel
+from tests.slow import slow
 
 SNOW, PRESTRESS = "load.snow.value", "membrane.A.prestress.warp"
 
@@ -60,6 +61,7 @@ def test_fabric_agrees_with_solve(snow, wrinkling):
         assert np.mean(states.iterations == 0) > 0.9  # the shared factor did the work
 
 
+@slow
 def test_pressure_cables_moved_supports_and_a_turning_warp_agree_with_solve():
     data = panel(snow=0.1)
     data["load"]["wind"] = {"kind": "pressure", "value": 0.15}
@@ -139,8 +141,9 @@ def test_the_xla_back_end_agrees_and_its_shared_steps_export_for_cuda():
     assert "callback" not in jax.export.export(steps, platforms=["cuda"])(start).mlir_module()
 
 
-def test_batches_and_hlrf_shard_over_devices_with_no_callback():
+@pytest.mark.parametrize("work", ["batch", pytest.param("hlrf", marks=slow)])
+def test_work_shards_over_devices_with_no_callback(work):
     flags = {"XLA_FLAGS": "--xla_force_host_platform_device_count=4", "JAX_PLATFORMS": "cpu"}
-    command = [sys.executable, "-m", "tests.solver.on_devices"]
+    command = [sys.executable, "-m", "tests.solver.on_devices", work]
     done = subprocess.run(command, env=os.environ | flags, capture_output=True, text=True, timeout=500)
     assert done.returncode == 0, done.stderr

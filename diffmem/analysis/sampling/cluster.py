@@ -32,7 +32,7 @@ def connected(workers: int | None, scheduler: Any) -> Iterator[Any]:
         raise ModelError('Workers need dask.distributed. Run: pip install "diffmem[cluster]"') from None
     with ExitStack() as stack:
         if workers:
-            folder = jax.config.jax_compilation_cache_dir
+            folder = jax.config.values["jax_compilation_cache_dir"]
             cache = {"JAX_COMPILATION_CACHE_DIR": folder, "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
             # By default dask has freed memory handed back at once, and every kernel would fault it in again.
             stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}))

@@ -78,7 +78,8 @@ def _output(name: str, fields: dict[str, tuple[str, Indices]]) -> Output:
 
 
 def _fields(model: Model) -> dict[str, tuple[str, Indices]]:
-    definition, fields = model.definition, {}
+    definition = model.definition
+    fields: dict[str, tuple[str, Any]] = {}
     system, unmoved = model.structure.prepared(model.nominal), jnp.zeros(model.structure.offset.shape)
     tables: dict[str, Any] = {_DISPLACEMENT: (_DISPLACEMENT, len(model.mesh.nodes))}
     if definition.regions:

@@ -40,7 +40,7 @@ class Task:
         """For the samples numbered from `start`. `values` is (samples, names)."""
         count, table, done = len(values), np.tile(self.model.nominal, (len(values), 1)), 0
         table[:, self.model.definition.parameters.indices(self.names)] = values
-        columns = {"sample": start + np.arange(count), "status": np.empty(count, np.int8)}
+        columns: Columns = {"sample": start + np.arange(count), "status": np.empty(count, np.int8)}
         columns |= dict(zip(self.names, values.T, strict=True))
         columns |= {name: np.full((count, *shape), np.nan) for name, shape in self.shapes.items()}
         for rows, x, state, responses in self._solver.solve(table):

@@ -113,6 +113,6 @@ def _settle(
 
     with np.errstate(all="ignore"):
         found, residual, imbalance = evaluate(start, xp.asarray(0))
-    pairs = (_Pair(*[xp.zeros_like(start)] * 2, xp.zeros(len(wanted))),) * _DEPTH if flow.staged else ()
+    pairs = (_Pair(xp.zeros_like(start), xp.zeros_like(start), xp.zeros(len(wanted))),) * _DEPTH if flow.staged else ()
     first = _Iterate(found, residual, pairs, xp.ones(len(wanted)), imbalance, xp.zeros(len(wanted), int))
     return flow.loop(going, step, first).found

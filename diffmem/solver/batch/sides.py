@@ -18,7 +18,7 @@ from diffmem.elements.fabric import Fabric, fabric_energy, trial_stress
 from diffmem.elements.fusion import stacked
 from diffmem.elements.membrane import MEMBRANE_PARAMETERS
 from diffmem.elements.vectors import Vector, dot
-from diffmem.mesh.mesh import Floats, Indices
+from diffmem.mesh.mesh import Floats
 from diffmem.solver.part import Part, prepare
 from diffmem.solver.structure import Structure
 
@@ -95,15 +95,14 @@ def net_stress(own: NetProperties, u: Array, wrinkling: bool) -> Array:
     return _stress(own, _growth(own.net, u), wrinkling)
 
 
-def _sums(targets: Indices, count: int, *arguments: Any) -> _Sums:
+def _sums(targets: Any, count: int, *arguments: Any) -> _Sums:
     order, sizes = np.argsort(targets, kind="stable"), np.bincount(targets, minlength=count)
     ranks = np.arange(min(sizes.max(), _MOST_GATHERED))[:, None]
     present = ranks < sizes
     table = order[np.where(present, np.cumsum(sizes) - sizes + ranks, 0)]
     rest = np.setdiff1d(order, table[present])
-    return _Sums(
-        tuple(own[table] for own in arguments), 1.0 * present, tuple(own[rest] for own in arguments), targets[rest]
-    )  # type: ignore[arg-type]
+    gathered, scattered = (tuple(own[index] for own in arguments) for index in (table, rest))
+    return _Sums(gathered, jnp.asarray(present, float), scattered, targets[rest])
 
 
 def _rows(array: Array, index: Array) -> Array:

@@ -168,7 +168,7 @@ class BatchSolver:
 
     def _solved(self, row: Any, values: Floats, system: Prepared, outcome: Outcome) -> Solved:
         known = np.where(outcome.status == Status.CONVERGED.value, 1, np.nan)
-        u = known * system.expand(outcome.x)
+        u: Any = known * system.expand(outcome.x)
         response = cache(lambda name: known * np.asarray(system.response(name, u)))
         state = state_from(self.model, values, u, system.forces(u)[0], response, outcome)
         fields = row, outcome.x, state, {name: response(name) for name in self._parts}
