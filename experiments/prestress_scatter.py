@@ -88,7 +88,8 @@ def study(kind: str, quick: bool, samples: int) -> Iterator[dict[str, Any]]:
 
 
 def _changes(before: Assessment, after: Assessment, factor: Callable[[float], float]) -> dict[str, float]:
-    assert before.roof and after.roof
+    assert before.roof
+    assert after.roof
     row = {}
     for name, old, new in (
         ("element", before.governing.beta, after.governing.beta),

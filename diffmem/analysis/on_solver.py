@@ -22,7 +22,7 @@ from reliability import BlackBox, Joint, SamplingResult, SormResult, importance_
 def margin_derivatives(
     model: Model, combination: str | None, space: RandomSpace, states: LimitStates, row: int, point: Floats
 ) -> tuple[float, Floats, Floats]:
-    """Z of one of the fabric's limit states, with its exact gradient and Hessian, at a point of standard space."""
+    """Z of one of the fabric's limit states, with its gradient and Hessian, at a point of standard space."""
     about = linearise(model, combination, space.values(point))
     hessian = margin_hessian(space.joint, expand_twice(space, states, about, row), point)
     value, gradient = states.margin(about, row)
