@@ -125,7 +125,8 @@ def command_line(name: str, arguments: "list[str]") -> "list[str]":
         return [str(SCRIPTS / "diffmem"), *arguments]
     if name == "test":
         workers = max(2, min(os.cpu_count() or 2, MAX_WORKERS))
-        return [str(PYTHON), "-m", "pytest", "-n", str(workers), *arguments]
+        # Neighbouring tests share compiled programs, and work stealing keeps them together.
+        return [str(PYTHON), "-m", "pytest", "-n", str(workers), "--dist", "worksteal", *arguments]
     return [str(PYTHON), "-m", name, *arguments]
 
 

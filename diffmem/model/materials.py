@@ -56,5 +56,5 @@ FACTORS = {
         "sustained-90-days": 0.25,  # E-3: borne for 90 days in biaxial stress, where 0.33 tore after 24
         "biaxial": 0.96,  # E-4: under equal stress in both yarns, per original length
     },
-    "stress_factor": {"plain-fabric": 1.2},  # H: even where no concentration is evident
+    "stress_factor": {"plain-fabric": 1.2},  # H: for the growth of the loaded area, with no concentration
 }

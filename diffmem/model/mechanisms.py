@@ -83,7 +83,8 @@ def _free_motions(definition: "Definition") -> tuple[Floats, Floats]:
     for nodes in (definition.mesh.triangles, *(group.lines for group in definition.axial)):
         held[nodes, :3] = True
     first, second = (rows(column - count) for column in blocks.hinges.T)
-    constraints = [move[held[node, :3].ravel()], turn[blocks.of_nodes(held)[count:].ravel()], move[first] - move[second]]
+    supported = [move[held[node, :3].ravel()], turn[blocks.of_nodes(held)[count:].ravel()]]
+    constraints = [*supported, move[first] - move[second]]
     if definition.hinges:
         kept = sparse.block_diag([hinge.axes * hinge.kept[:, None] for hinge in definition.hinges], format="csr")
         constraints.append(kept @ (turn[first] - turn[second]))
