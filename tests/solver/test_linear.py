@@ -1,5 +1,7 @@
 """Each way of factoring, against NumPy's dense solver."""
 
+import re
+
 import jax
 import numpy as np
 import pytest
@@ -64,6 +66,16 @@ def test_indefinite_and_broken_matrices_are_noticed(way, monkeypatch):
         factor = solver.factor((scale * fabric, scale * stays))
         assert not factor.definite
         assert not np.isfinite(solver.solve(factor, rhs)).all()
+
+
+def test_on_a_cpu_lapack_gets_one_matrix_at_a_time():
+    """Batched calls that run side by side can deadlock XLA's threads."""
+    pattern, entries = scattered(70, symmetric=False)
+    solver = linear_solver(pattern, "xla")
+    scaled = jax.vmap(lambda scale: solver.factor(tuple(scale * part for part in entries)))
+    program = jax.jit(scaled).trace(np.ones(3)).lower(lowering_platforms=("cpu",)).as_text()
+    operands = re.findall(r"custom_call @lapack_.* : \(tensor<([\dx]+)xf64>", program)
+    assert {shape.count("x") for shape in operands} == {1}
 
 
 def test_callbacks_map_over_matrices_and_right_hand_sides():

@@ -3,20 +3,24 @@
 The fronts of each level of the dissection are padded to one size and factored as a batch.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_batching import sequential_vmap
 
 from diffmem.mesh.mesh import Indices
 from diffmem.solver.linear.dissection import Dissection, dissect
 from diffmem.solver.linear.interface import Entries, Factor, Pattern
 
 _LEAF_NODES = 24
+
+T = TypeVar("T")
 
 
 class _Level(NamedTuple):
@@ -95,19 +99,38 @@ def _fronts(level: _Level, values: Array, update: Array | None) -> Array:
 
 
 def _inverse(triangle: Array, lower: bool, unit_diagonal: bool = False) -> Array:
-    identity = jnp.broadcast_to(jnp.eye(triangle.shape[-1]), triangle.shape)
+    identity = jnp.eye(len(triangle))
     return lax.linalg.triangular_solve(triangle, identity, left_side=True, lower=lower, unit_diagonal=unit_diagonal)
 
 
+def _for_each_front(invert: Callable[[Array], T]) -> Callable[[Array], T]:
+    """As one batch, but on a CPU in turn, even under vmap.
+
+    There a batched LAPACK call holds one of XLA's threads while it waits for others, so a few at once hang for good.
+    """
+    each = jax.vmap(sequential_vmap(invert))
+    return lambda pivots: lax.platform_dependent(pivots, cpu=each, default=jax.vmap(invert))
+
+
+@_for_each_front
+def _cholesky_inverse(pivots: Array) -> Array:
+    return _inverse(lax.linalg.cholesky(pivots, symmetrize_input=False), lower=True)
+
+
+@_for_each_front
+def _lu_inverses(pivots: Array) -> tuple[Array, Array]:
+    both, _, rows = lax.linalg.lu(pivots)
+    lower = _inverse(both, lower=True, unit_diagonal=True) @ jax.nn.one_hot(rows, len(pivots), dtype=float)
+    return lower, _inverse(both, lower=False)
+
+
 def _cholesky(pivots: Array, fronts: Array, count: int) -> _Block:
-    inverse = _inverse(lax.linalg.cholesky(pivots, symmetrize_input=False), lower=True)
+    inverse = _cholesky_inverse(pivots)
     return _Block(inverse, fronts[:, count:, :count] @ inverse.mT, None, None)
 
 
 def _lu(pivots: Array, fronts: Array, count: int) -> _Block:
-    both, _, rows = lax.linalg.lu(pivots)
-    lower = _inverse(both, lower=True, unit_diagonal=True) @ jax.nn.one_hot(rows, count, dtype=float)
-    upper = _inverse(both, lower=False)
+    lower, upper = _lu_inverses(pivots)
     return _Block(lower, fronts[:, count:, :count] @ upper, upper, lower @ fronts[:, :count, count:])
 
 
