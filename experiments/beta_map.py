@@ -70,7 +70,7 @@ def against_openturns(divisions: int, searches: int) -> dict[str, float]:
     theirs, start = [], time.process_time()
     for row in rows:
         stress = "+".join(f"({slope:.17g})*{name}" for slope, name in zip(slopes[row], names.values(), strict=True))
-        formula = f"{names[states.strength[row]]}-{names[states.omega or 0]}*({offsets[row]:.17g}+{stress})"
+        formula = f"{names[int(states.strength[row])]}-{names[states.omega or 0]}*({offsets[row]:.17g}+{stress})"
         margin = ot.CompositeRandomVector(ot.SymbolicFunction([*names.values()], [formula]), ot.RandomVector(joint))
         solver = ot.AbdoRackwitz()
         solver.setStartingPoint(joint.getMean())

@@ -90,7 +90,7 @@ def study(kind: str, quick: bool, samples: int) -> Iterator[dict[str, Any]]:
 def _changes(before: Assessment, after: Assessment, factor: Callable[[float], float]) -> dict[str, float]:
     assert before.roof
     assert after.roof
-    row = {}
+    row: dict[str, float] = {}
     for name, old, new in (
         ("element", before.governing.beta, after.governing.beta),
         ("roof", before.roof.beta, after.roof.beta),

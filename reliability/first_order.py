@@ -141,7 +141,8 @@ def _form_traced(function: Standard, evaluate: Evaluate, joint: Joint, options: 
     size = joint.size
     if options.starts == 1:
         search = _search_once(evaluate, size, options, jax.lax.while_loop)
-        status, evaluations, nan_distance, faces = search.status, search.evaluations, jnp.nan, jnp.ones(())
+        status, evaluations, faces = search.status, search.evaluations, jnp.ones(())
+        nan_distance: Any = jnp.nan
         found = Optimum(search.beta, search.alpha, jnp.ones(1), search.point[None])
     else:
         room = min(size, _MOST_FACES)
@@ -211,8 +212,8 @@ def _figures(joint: Joint, beta: Array, point: Array, alpha: Array) -> tuple[Arr
 
 def _describe(joint: Joint, beta: Any, point: Any, alpha: Any, smooth: Any) -> DesignPoint:
     pf, values, importance = _figures(joint, beta, point, alpha)
-    pf = pf if is_traced(pf) else np.asarray(pf)[()]
-    return DesignPoint(beta, pf, by_name(joint, values), by_name(joint, importance), point, alpha, smooth)
+    plain: Any = pf if is_traced(pf) else np.asarray(pf)[()]
+    return DesignPoint(beta, plain, by_name(joint, values), by_name(joint, importance), point, alpha, smooth)
 
 
 def _result(

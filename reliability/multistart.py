@@ -144,7 +144,7 @@ class Multistart:
                 else:
                     guide = probe if math.isfinite(probe.gap) else before[ray]
                     offset = guide.alpha @ guide.point + guide.gap if guide.alpha.any() else radius
-                    leads.append(_Lead(ways[ray], inner, radius, guide.alpha, offset))
+                    leads.append(_Lead(ways[ray], inner, radius, guide.alpha, float(offset)))
             inner = radius
         self._hints += [hint for hint in hints if hint[0] < math.inf]
         return leads

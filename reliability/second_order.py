@@ -51,7 +51,7 @@ def sorm(
         raise NoDesignPoint(f"SORM needs a design point, but FORM gave beta = {found.beta}. Use subset_simulation.")
     both = with_gradient(in_standard_space(limit_state, joint))
     derivatives = jax.jit(jax.jacfwd(lambda u: (both(u),) * 2, has_aux=True))
-    sign, parts = np.copysign(1.0, found.beta), []
+    sign, parts = float(np.copysign(1.0, found.beta)), []
     points: tuple[SormResult, ...] = ()
     for each in found.design_points:
         (_, hessian), (value, gradient) = jax.device_get(derivatives(each.point))

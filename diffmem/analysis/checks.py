@@ -75,7 +75,7 @@ def _deflection(model: Model, name: str) -> Check:
     along = np.outer(sign, table.direction) / np.linalg.norm(table.direction)
     weights = _matrix(along, 3 * node[:, None] + np.arange(3), definition.known.size)
     limit = np.full(len(node), definition.parameters.index(f"check.{name}.deflection"))
-    states = _Deflections(node, 0 * node, 1.0 * sign, limit, None, weights=weights)
+    states = _Deflections(node, 0 * node, sign.astype(float), limit, None, weights=weights)
     return Check(f"check.{name}", states, "node", node, ["deflection"] * len(node))
 
 
@@ -83,7 +83,7 @@ def _axial(model: Model, part: str, group: AxialGroup, start: int) -> Check:
     index = model.definition.parameters.index
     line, sign = _rows(np.arange(len(group.lines)), [1] if group.tension_only else [1, -1])
     strength = np.full(len(line), index(f"{group.name}.strength"))
-    states = LimitStates(start + line, 0 * line, 1.0 * sign, strength, index("analysis.omega"), part)
+    states = LimitStates(start + line, 0 * line, sign.astype(float), strength, index("analysis.omega"), part)
     return Check(group.name, states, "line", line, ["tension" if own > 0 else "compression" for own in sign])
 
 
@@ -127,7 +127,7 @@ def _steel(model: Model, part: str, group: BeamGroup, start: int) -> Check:
     moduli = ("section_modulus",) * 2 if group.table.section_modulus else ("section_modulus_y", "section_modulus_z")
     section = tuple(index(f"{group.name}.{key}") for key in ("area", *moduli))
     strength = np.full(len(line), index(f"{group.name}.strength"))
-    states = _Sections(start + line, end, 1.0 * sign, strength, index("analysis.omega"), part, section=section)
+    states = _Sections(start + line, end, sign.astype(float), strength, index("analysis.omega"), part, section=section)
     modes = [f"bending with {'tension' if own > 0 else 'compression'}" for own in sign]
     return Check(group.name, states, "line", line, modes)
 

@@ -18,7 +18,7 @@ from diffmem.solver.parts import FABRIC, checked_part
 
 
 class Direction(StrEnum):
-    """A name that also indexes the columns of a stress or of β."""
+    """A name that also indexes the columns of a NumPy array of stresses or of β. JAX needs `operator.index` first."""
 
     WARP = "warp"
     FILL = "fill"

@@ -77,7 +77,7 @@ def solver_margin(
         resistance = strengths(u, values) * values[list(states.strength_factors)].prod()
         return float((resistance - values[states.demand_factors].prod() * states.demand(about))[chosen].min())
 
-    return BlackBox(lambda points: list(map(least, points, space.values(points))), len(space.names), batch=100)
+    return BlackBox(lambda points: np.array([*map(least, points, space.values(points))]), len(space.names), batch=100)
 
 
 def sample_on_solver(margin: BlackBox, points: Floats, samples: int = 1000, seed: int = 0) -> SamplingResult:

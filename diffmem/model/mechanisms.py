@@ -54,7 +54,7 @@ def idle_rotations(definition: "Definition") -> Mask:
             f"support: the frame is a mechanism: node {listing(np.unique(blocks.node[count:][spinning]), 10)} can "
             "spin with no resistance. Fix that rotation at a support, or remove a release."
         )
-    preference = 1.0 + definition.fixed[blocks.node[count:], :3].any(axis=1)
+    preference = np.where(definition.fixed[blocks.node[count:], :3].any(axis=1), 2.0, 1.0)
     pivots = linalg.qr((turns * preference[:, None, None]).reshape(-1, turns.shape[2]).T, mode="r", pivoting=True)[1]
     idle[count:].flat[pivots[: turns.shape[2]]] = True
     return idle

@@ -25,9 +25,7 @@ def prestress_modes(definition: Definition) -> tuple[Indices, Floats] | None:
                 raise ModelError(f"{table.modes} modes are more than its {len(elements)} elements. Give fewer.")
             shapes, share = _unit_modes(mesh.nodes[mesh.triangles[elements]], table.correlation_length, table.modes)
             if share < _ENOUGH_VARIANCE:
-                warn(
-                    f"prestress_field.{name}: the modes hold {share:.0%} of the field, so it is too smooth. Add more."
-                )
+                warn(f"prestress_field.{name}: the modes hold {share:.0%} of the field, so it is too smooth. Add more.")
             block = np.zeros((2, len(mesh.triangles), table.modes))
             block[:, elements] = np.multiply.outer([table.std.warp, table.std.fill], shapes)
             blocks.append(block)

@@ -159,7 +159,7 @@ class Linearisation:
         total = np.zeros((len(self.x) + 1) * count)  # the last row takes the forces on the supports
         for name, part in structure.parts.items():
             rows = self._unknowns_of(part)
-            shares = [(self._force_slopes[name], self._parameters_of(part))]
+            shares: list[tuple[Any, _Columns]] = [(self._force_slopes[name], self._parameters_of(part))]
             if part.element.has_tangent and (moved := self._movements_of(part)):
                 entries = tangent(part, self._system.properties[name], self.u, structure.offset, np.zeros(()))
                 shares.append((np.reshape(entries, (len(rows.place), *rows.place.shape)).swapaxes(0, 1), moved))

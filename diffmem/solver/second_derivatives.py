@@ -24,7 +24,7 @@ def response_hessian(
     """Of `weights @ response(part).ravel()` at the equilibrium `centre`, along the columns of `directions`."""
 
     def lagrangian(step: Array) -> Array:
-        x, values = (start + jnp.matmul(along, step) for start, along in zip(centre, directions, strict=True))
+        x, values = (jnp.add(start, jnp.matmul(along, step)) for start, along in zip(centre, directions, strict=True))
         system = structure.prepared(values)
         return jnp.vdot(weights, system.response(part, system.expand(x))) - jnp.vdot(adjoint, system.residual(x)[0])
 

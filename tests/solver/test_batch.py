@@ -12,7 +12,7 @@ import diffmem
 from diffmem.solver.batch.lanes import plain_net, prepare_lanes
 from diffmem.solver.batch.shared_factor import shared_factor
 from diffmem.solver.batch.shared_steps import settle_on_device
-from tests.models import panel
+from tests.models import coarse_canopy, panel
 from tests.slow import slow
 
 SNOW, PRESTRESS = "load.snow.value", "membrane.A.prestress.warp"
@@ -23,11 +23,11 @@ def scattered(model, names, count=24, cov=0.15):
     return {name: (model.parameters[name] or 1) * np.exp(cov * random.standard_normal(count)) for name in names}
 
 
-def assert_as_solve(model, parameters, samples=None):
-    states = diffmem.solve_batch(model, parameters=parameters)
+def assert_as_solve(model, parameters, samples=None, combination=None):
+    states = diffmem.solve_batch(model, combination, parameters)
     for index in range(len(states.status)) if samples is None else samples:
         try:
-            one = diffmem.solve(model, parameters={name: values[index] for name, values in parameters.items()})
+            one = diffmem.solve(model, combination, {name: values[index] for name, values in parameters.items()})
         except diffmem.NoEquilibrium:
             assert not states.converged[index] and np.isnan(states.displacement[index]).all()
             continue
@@ -72,6 +72,27 @@ def test_pressure_cables_moved_supports_and_a_turning_warp_agree_with_solve():
     model = diffmem.load(data)
     names = ["load.wind.value", "cable.ridge.force", "support.prop.move.z", "membrane.A.warp_angle"]
     assert np.mean(assert_as_solve(model, scattered(model, names)).iterations == 0) > 0.5
+
+
+def test_a_prestress_field_agrees_with_solve():
+    field = {"std": {"warp": 0.5, "fill": 0.3}, "correlation_length": 4, "modes": 8}
+    model = diffmem.load(panel(snow=0.1) | {"prestress_field": {"A": field}})
+    assert_as_solve(model, scattered(model, [SNOW, "prestress_field.A.mode_2"], count=10, cov=0.5))
+
+
+@slow
+def test_six_node_triangles_agree_with_solve():
+    data = panel(snow=0.1, wrinkling=False)
+    data["mesh"] |= {"element": "six-node", "divisions": 3}
+    model = diffmem.load(data)
+    assert np.mean(assert_as_solve(model, scattered(model, [SNOW, PRESTRESS], count=10)).iterations == 0) > 0.5
+
+
+@slow
+def test_a_found_form_on_a_frame_agrees_with_solve():
+    model = diffmem.load(coarse_canopy())
+    parameters = scattered(model, model.variables, count=10, cov=0.01)
+    assert_as_solve(model, parameters, combination=model.combinations[0])
 
 
 def test_a_strut_fails_above_eulers_load():

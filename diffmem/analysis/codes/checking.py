@@ -194,9 +194,10 @@ class _Checker:
             demand = np.column_stack([demand, demand.sum(axis=1)])
             limit = np.column_stack([limit, rules.biaxial * limit.sum(axis=1)])
         used = demand / limit
-        at = divmod(int(used.argmax()), used.shape[1])
-        rule, figures = _RULES[at[1]], (float(demand[at]), float(limit[at]))
-        return CaseCheck(case.name, case.loads, used.max(axis=1), float(used[at]), at[0], rule, *figures, case.beta)
+        element = int(used.max(axis=1).argmax())
+        at = element, int(used[element].argmax())
+        figures = _RULES[at[1]], float(demand[at]), float(limit[at])
+        return CaseCheck(case.name, case.loads, used.max(axis=1), float(used[at]), element, *figures, case.beta)
 
     def _stress(self, case: LoadCase) -> Floats | None:
         """None if the roof does not carry these loads, which fails the check."""

@@ -13,7 +13,7 @@ class AnalysisTable(Table):
     stress_measure: Literal["second-piola", "nominal", "true"] = "second-piola"  # what is set against the strength
     averaging_length: PositiveLength | None = None  # the checked stress is its mean over a disc of this diameter
     correlation: list[tuple[str, str, Number]] = []  # Pearson coefficients of pairs of random parameters
-    strength_correlation: Number = Field(1.0, ge=0, le=1)  # between any two elements of a region
+    strength_correlation: Number = Field(default=1.0, ge=0, le=1)  # between any two elements of a region
     life: Positive | None = None  # years, for loads that have a rate
     load_rule: Literal["maxima", "turkstra"] = "maxima"  # how loads that have a rate meet
 
