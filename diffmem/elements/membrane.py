@@ -51,7 +51,8 @@ def triangle_axes(corners: Array, warp_direction: Array, warp_angle: Array) -> T
     across = cross_components(normal, warp_direction)
     along = cross_components(across, normal)
     scale, per_area = lax.rsqrt(dot(across, across)), 1 / twice_area
-    cos, sin = scale * jnp.cos(jnp.radians(warp_angle)), scale * jnp.sin(jnp.radians(warp_angle))
+    # XLA takes these two for cheap, and would work them out again for every component.
+    cos, sin = stored((scale * jnp.cos(jnp.radians(warp_angle)), scale * jnp.sin(jnp.radians(warp_angle))))
     warp = [cos * per_area * along[i] + sin * across[i] for i in range(3)]
     fill = [cos * across[i] - sin * per_area * along[i] for i in range(3)]
     along_warp = [-dot(fill, side) * per_area for side in opposite]

@@ -86,7 +86,8 @@ def _free_motions(definition: "Definition") -> tuple[Floats, Floats]:
     supported = [move[held[node, :3].ravel()], turn[blocks.of_nodes(held)[count:].ravel()]]
     constraints = [*supported, move[first] - move[second]]
     if definition.hinges:
-        kept = sparse.block_diag([hinge.axes * hinge.kept[:, None] for hinge in definition.hinges], format="csr")
+        axes = [sparse.coo_array(hinge.axes * hinge.kept[:, None]) for hinge in definition.hinges]
+        kept = sparse.block_diag(axes, format="csr")
         constraints.append(kept @ (turn[first] - turn[second]))
     matrix = sparse.vstack(constraints)
     motions = linalg.eigh((matrix.T @ matrix).toarray(), subset_by_value=(-np.inf, _FREE))[1]

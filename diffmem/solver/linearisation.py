@@ -33,6 +33,11 @@ class _Columns(NamedTuple):
         scale = self.scale[:, None]
         return np.multiply(np.asarray(slopes), scale, out=np.zeros(slopes.shape), where=scale != 0)
 
+    def summed(self, slopes: Floats) -> Floats:
+        """(width,) from the slopes of one output, (inputs, elements)."""
+        total = np.bincount(self.place.ravel(), self.scaled(slopes[:, None]).ravel(), self.width)
+        return total[: self.width].astype(float)
+
 
 class Linearisation:
     """About the equilibrium `x` of the parameters `values * factors`. Derivatives are by `values`."""
@@ -45,6 +50,7 @@ class Linearisation:
         self._unknown = np.full(self.u.size, -1, np.int32)
         self._unknown[structure.free] = np.arange(len(x))
         self._values: dict[str, Floats] = {}
+        self._response_slopes: dict[str, tuple[Array, Array]] = {}
         self._responses: dict[str, tuple[sparse.csr_array, sparse.csr_array]] = {}
         # The modes of a prestress field reach every element, so they are chained on outside the sparse matrices.
         self._modes = next((part.modes for part in structure.parts.values() if part.modes is not None), None)
@@ -88,12 +94,9 @@ class Linearisation:
 
     def weighted_gradient(self, part: str, weights: Floats) -> Floats:
         """The derivative of `weights @ response(part).ravel()` by every parameter."""
-        by_unknowns, by_values = self.response_matrices(part)
-        rows = np.flatnonzero(weights)
-        total = weights[rows] @ by_values[rows] + self.pull_back(weights[rows] @ by_unknowns[rows])
-        if part in self._by_prestress:
-            total += self._onto_modes(weights @ self._by_prestress[part])
-        return total
+        own = self.structure.parts[part]
+        by_u, by_values = (_weighted(slopes, weights.reshape(slopes.shape[-1], -1).T) for slopes in self._slopes(part))
+        return self._by_parameters(own, by_values, by_u) + self.pull_back(self._unknowns_of(own).summed(by_u))
 
     def weighted_hessian(self, part: str, weights: Floats, wrt: Indices) -> Floats:
         """The second derivatives of `weights @ response(part).ravel()`, (len(wrt), len(wrt))."""
@@ -107,21 +110,29 @@ class Linearisation:
 
     def pull_back(self, weights: Floats) -> Floats:
         """The derivative of `weights @ x` by every parameter."""
-        adjoint = self._solve(weights, transpose=True)
-        total = -np.einsum("...i,ij->...j", adjoint, self._imbalance)
-        return total if self._modes is None else total - self._onto_modes(adjoint @ self._imbalance_by_prestress)
+        adjoint, total = np.zeros(self.u.size), np.zeros(len(self.values))
+        adjoint[self.structure.free] = self._solve(weights, transpose=True)
+        for name, part in self.structure.parts.items():
+            local, moved = _local(adjoint, part), self._movement_slopes(name)
+            by_u = None if moved is None else _weighted(moved, local)
+            total -= self._by_parameters(part, _weighted(self._force_slopes[name], local), by_u)
+        return total
+
+    def _by_parameters(self, part: Part, by_values: Floats, by_u: Floats | None) -> Floats:
+        """A derivative by every parameter, from those by each element's own parameters and displacements."""
+        total = self._parameters_of(part).summed(by_values)
+        if by_u is not None and (moved := self._movements_of(part)):
+            total += moved.summed(by_u)
+        if part.modes is not None:
+            slots, shapes = map(np.asarray, part.modes)
+            total[slots] += by_values[PRESTRESS].ravel() @ shapes.reshape(-1, len(slots))
+        return total
 
     def _along_modes(self, by_prestress: sparse.csr_array, wrt: Indices) -> Floats:
         slots, shapes = map(np.asarray, self._modes or ())
         columns, modes = np.nonzero(np.asarray(wrt)[:, None] == slots)
         total = np.zeros((by_prestress.shape[0], len(wrt)))
         total[:, columns] = by_prestress @ shapes.reshape(-1, len(slots))[:, modes]
-        return total
-
-    def _onto_modes(self, by_prestress: Floats) -> Floats:
-        slots, shapes = map(np.asarray, self._modes or ())
-        total = np.zeros((*by_prestress.shape[:-1], len(self.values)))
-        total[..., slots] = by_prestress @ shapes.reshape(-1, len(slots))
         return total
 
     @cached_property
@@ -137,11 +148,24 @@ class Linearisation:
     def _force_slopes(self) -> dict[str, Array]:
         return {name: force_slopes(part, *self._arguments()) for name, part in self.structure.parts.items()}
 
+    def _slopes(self, name: str) -> tuple[Array, Array]:
+        if name not in self._response_slopes:
+            self._response_slopes[name] = response_slopes(self.structure.parts[name], *self._arguments())
+        return self._response_slopes[name]
+
+    def _movement_slopes(self, name: str) -> Floats | None:
+        """Of the part's forces by its displacements, if it has supports that may be moved."""
+        part = self.structure.parts[name]
+        if self.structure.imposed is None or not part.element.has_tangent:
+            return None
+        entries = tangent(part, self._system.properties[name], self.u, self.structure.offset, np.zeros(()))
+        return np.asarray(entries).reshape(3 * len(part.blocks), -1, part.blocks.shape[1]).swapaxes(0, 1)
+
     def response_matrices(self, name: str) -> tuple[sparse.csr_array, sparse.csr_array]:
         """∂s/∂x and ∂s/∂p, with a row for each entry of the flattened response. ∂s/∂p omits a field's modes."""
         if name not in self._responses:
             part = self.structure.parts[name]
-            by_u, by_values = response_slopes(part, *self._arguments())
+            by_u, by_values = self._slopes(name)
             direct = _rows(by_values, self._parameters_of(part))
             if part.modes is not None:
                 own = np.arange(2 * by_values.shape[-1]).reshape(2, -1)
@@ -160,9 +184,8 @@ class Linearisation:
         for name, part in structure.parts.items():
             rows = self._unknowns_of(part)
             shares: list[tuple[Any, _Columns]] = [(self._force_slopes[name], self._parameters_of(part))]
-            if part.element.has_tangent and (moved := self._movements_of(part)):
-                entries = tangent(part, self._system.properties[name], self.u, structure.offset, np.zeros(()))
-                shares.append((np.reshape(entries, (len(rows.place), *rows.place.shape)).swapaxes(0, 1), moved))
+            if (by_u := self._movement_slopes(name)) is not None and (moved := self._movements_of(part)):
+                shares.append((by_u, moved))
             starts = np.where(rows.scale, rows.place, len(self.x)).astype(np.intp) * count
             for slopes, columns in shares:
                 np.add.at(total, (starts + columns.place[:, None]).ravel(), columns.scaled(slopes).ravel())
@@ -201,6 +224,11 @@ def _local(field: Any, part: Part) -> Any:
     """A field of blocks at the displacements of each element, (element's displacements, elements)."""
     blocks = np.asarray(part.blocks)
     return np.reshape(field, (-1, 3)).take(blocks, axis=0).swapaxes(1, 2).reshape(-1, blocks.shape[1])
+
+
+def _weighted(slopes: Any, weights: Floats) -> Floats:
+    """(inputs, elements), from slopes (inputs, outputs, elements) and weights (outputs, elements)."""
+    return np.where(weights.any(axis=0), np.einsum("ioe,oe->ie", np.asarray(slopes), weights), 0)
 
 
 def _rows(slopes: Any, columns: _Columns) -> sparse.csr_array:

@@ -72,7 +72,8 @@ def forces(part: Part, properties: Properties, u: Array, offset: Array, weights:
 @kept
 @jax.jit
 def tangent(part: Part, properties: Properties, u: Array, offset: Array, shift: Array) -> Array:
-    return part.element.tangent(part.displacements(u, offset), properties, shift).ravel()
+    # Fused with the flattening, the loop would work out every index by division.
+    return stored(part.element.tangent(part.displacements(u, offset), properties, shift)).ravel()
 
 
 @kept

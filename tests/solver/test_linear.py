@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import Delaunay
 
-from diffmem.solver.linear import Pattern, host, linear_solver
+from diffmem.solver.linear import Pattern, frontal, host, linear_solver
 from diffmem.solver.linear.dissection import dissect
 
 
@@ -40,6 +40,7 @@ def dense(pattern, entries):
 def solver_for(pattern, way, monkeypatch):
     monkeypatch.setattr(host, "_WIDEST_BAND", 0 if way == "frontal" else 10**6)
     monkeypatch.setattr(host, "_LEAF_NODES", 5)
+    monkeypatch.setattr(frontal, "_LEAST_SHARE", 50)
     return linear_solver(pattern, "xla" if way == "xla" else "lapack")
 
 
@@ -98,6 +99,8 @@ def test_any_mesh_is_dissected_correctly(nodes, seed, hub):
         factor = solver.factor(entries)
     assert factor.definite
     np.testing.assert_allclose(dense(pattern, entries) @ solver.solve(factor, rhs), rhs, atol=1e-10)
+    columns = np.random.default_rng(seed).normal(size=(pattern.size, 5)).astype(np.float32)
+    np.testing.assert_allclose(dense(pattern, entries) @ solver.rough_solver(factor)(columns), columns, atol=1e-4)
 
 
 def test_the_work_of_a_dissection_grows_as_n_to_the_three_halves():

@@ -16,6 +16,7 @@ from diffmem.analysis.sampling.samples import Columns
 from diffmem.analysis.sampling.task import Task
 from diffmem.errors import ModelError
 from diffmem.mesh.mesh import Floats
+from diffmem.solver.cores import confined
 
 _PATIENCE = 30  # seconds to wait for a scheduler
 _held: dict[str, Task] = {}  # on a worker: the latest run's task, with what its solver has learnt
@@ -84,7 +85,7 @@ def _packed(task: Task) -> bytes:
 
 
 def _work(run: str, packed: bytes, start: int, values: Floats) -> Columns:
-    with _turn:
+    with _turn, confined():
         if run not in _held:
             _held.clear()
             _held[run] = pickle.loads(packed)

@@ -1,7 +1,8 @@
 """Solves the rows of a table of parameters: like samples together, and the hard ones alone."""
 
 from collections.abc import Iterable, Iterator
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
+from itertools import chain
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from diffmem.solver.batch.shared_factor import shared_factor, wrinkled_share
 from diffmem.solver.batch.shared_steps import Settled, settle
 from diffmem.solver.batch.sides import Net
 from diffmem.solver.continuation import Outcome
+from diffmem.solver.cores import side_by_side
 from diffmem.solver.implicit import equilibrium
 from diffmem.solver.linear import one_thread
 from diffmem.solver.linearisation import Linearisation
@@ -28,6 +30,7 @@ from diffmem.solver.structure import Prepared
 _FEWEST = 8  # samples; fewer do not repay compiling the kernels for lanes
 _LANE_ENTRIES = 2**18  # freedoms × lanes: about what the cache serves well
 _MUCH_WRINKLED = 0.1
+_ROUND = 16  # clusters that are solved side by side, and held, before they are handed on
 _MOST_ATTEMPTS = 3  # on the shared factor
 
 
@@ -89,18 +92,20 @@ class BatchSolver:
             count = -(-min(count, predictor.room) // width) * width or len(rows)
             wave, rows, count = rows[:count], rows[count:], 2 * count + width
             lessons = []
-            for cluster in predictor.clusters(table[wave], width):
+            clusters = [wave[cluster] for cluster in predictor.clusters(table[wave], width)]
+            for first in range(0, len(clusters), _ROUND):
                 with one_thread():
-                    pieces = self._cluster(table, wave[cluster], predictor.guess(table[wave[cluster]]))
-                yield from pieces
+                    found = side_by_side(partial(self._cluster, predictor, table), clusters[first : first + _ROUND])
+                yield from (pieces := list(chain.from_iterable(found)))
                 if predictor.room:
                     lessons += [(table[own][state.converged], x[state.converged]) for own, x, state, _ in pieces]
             if lessons:
                 with one_thread():
                     predictor.learn(*(np.concatenate(field) for field in zip(*lessons, strict=True)))
 
-    def _cluster(self, table: Floats, rows: Indices, start: Floats) -> list[Solved]:
+    def _cluster(self, predictor: Predictor, table: Floats, rows: Indices) -> list[Solved]:
         """All lanes step together. The last few go on in narrower lanes, and any that are left then, alone."""
+        start = predictor.guess(table[rows])
         factor, taut = shared_factor(self.model, table[rows[0]] * self.factors, start[:, 0])
         # Where the wrinkles differ the steps slow down for good, and Newton's method ends the work sooner.
         patient = taut

@@ -14,13 +14,12 @@ from diffmem.mesh.mesh import Floats, Indices
 from diffmem.solver.flow import is_traced
 from diffmem.solver.linear.band import Band, narrow_order
 from diffmem.solver.linear.dissection import dissect
-from diffmem.solver.linear.frontal import Frontal
 from diffmem.solver.linear.interface import Entries, Factor, Pattern
 from diffmem.solver.linear.scheme import Scheme, Solve
 
 _SYMMETRY = 1e-13  # skew entries this small, against the diagonal, are round-off
-_WIDEST_BAND = 200  # beyond this, nested dissection is faster
-_LEAF_NODES = 48
+_WIDEST_BAND = 80  # beyond this, nested dissection is faster
+_LEAF_NODES = 20
 
 
 @jax.tree_util.register_static
@@ -118,9 +117,13 @@ class _Layout:
         self.rows: Indices = slots % size
         self.diagonal = np.flatnonzero(self.rows == self.columns)
         self.place = np.argsort(self.order)
-        self.scheme: Scheme = (
-            Frontal(tree, self.rows, self.columns) if tree else Band(pattern.size, self.rows, self.columns)
-        )
+        self.scheme: Scheme
+        if tree:
+            from diffmem.solver.linear.frontal import Frontal  # small meshes need not wait for Numba
+
+            self.scheme = Frontal(tree, self.rows, self.columns)
+        else:
+            self.scheme = Band(pattern.size, self.rows, self.columns)
 
 
 class _Factorisation:

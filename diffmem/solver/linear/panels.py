@@ -1,22 +1,22 @@
-"""A Cholesky factor as dense panels of columns, so that many right-hand sides are solved by matrix products."""
+"""A band's Cholesky factor as dense panels of columns, so that many right-hand sides are solved by matrix products."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from diffmem.mesh.mesh import Floats, Indices
+from diffmem.mesh.mesh import Floats
 
 
 class Panel(NamedTuple):
     pivots: slice
-    boundary: slice | Indices  # the rows below the pivots that are not zero
+    boundary: slice  # the rows below the pivots that are not zero
     inverse: Floats  # of the triangle on the diagonal
     below: Floats  # (boundary, pivots)
 
 
 def substitute(panels: Sequence[Panel], columns: Floats) -> Floats:
-    """Forward and back substitution, in place, on (unknowns,) or (unknowns, right-hand sides)."""
+    """Forward and back substitution, in place, on (unknowns, right-hand sides)."""
     for pivots, boundary, inverse, below in panels:
         columns[pivots] = reduced = inverse @ columns[pivots]
         columns[boundary] -= below @ reduced
@@ -29,7 +29,7 @@ def rough_substitution(panels: Sequence[Panel]) -> Callable[[Any], Any]:
     """`substitute` in float32, with one product for each panel and sweep. For a factor that is used many times."""
     steps = []
     for pivots, boundary, inverse, below in panels:
-        rows = slice(pivots.start, boundary.stop) if isinstance(boundary, slice) else np.r_[pivots, boundary]
+        rows = slice(pivots.start, boundary.stop)
         both = np.concatenate([inverse, -below @ inverse], dtype=np.float32)
         steps.append((pivots, boundary, rows, len(inverse), both))
 
