@@ -15,7 +15,9 @@ from experiments.peer_problem import PeerProblem
 from experiments.roofs import hypar
 
 if TYPE_CHECKING:
-    from experiments.kratos_peer import KratosPeer
+    from experiments.kratos_peer import KratosPeer, Settings
+
+_FAR_BEHIND = 3  # settings that are this many times slower than the best are not tried on the next mesh
 
 
 class Timing(NamedTuple):
@@ -57,17 +59,31 @@ class Bench:
     quick: bool
     divisions: list[int]  # of the hypar's side, for the rows that run at several sizes
     kratos: dict[str, Any] | None = None  # its solver and threads, if they are not to be searched for
-    settings: dict[int, dict[str, Any]] = field(default_factory=dict)  # as used, by the number of triangles
+    settings: dict[tuple[int, bool], dict[str, Any]] = field(default_factory=dict)  # as used: by triangles, wrinkling
+    _contenders: dict[bool, list["Settings"]] = field(default_factory=dict)
 
     def peer(self, roof: Mapping[str, Any], model: Model) -> "KratosPeer":
-        """Kratos at our tolerance, with the solver and threads that are fastest on the taut hypar of this size."""
-        from experiments.kratos_peer import KratosPeer, fastest_settings
+        """Kratos at our tolerance, with the solver and threads that are fastest on the hypar of this size and law."""
+        from experiments.kratos_peer import KratosPeer
 
-        triangles, tolerance = len(roof["mesh"]["triangles"]), peer_tolerance(roof, model)
-        if triangles not in self.settings:
-            taut, repeats = hypar(round((triangles / 2) ** 0.5)), 2 if triangles < 5000 else 1
-            self.settings[triangles] = self.kratos or fastest_settings(taut, repeats=repeats, tolerance=tolerance)
-        return KratosPeer(roof, tolerance=tolerance, **self.settings[triangles])
+        kind, tolerance = (
+            (len(roof["mesh"]["triangles"]), roof["membrane"]["A"]["wrinkling"]),
+            peer_tolerance(roof, model),
+        )
+        if kind not in self.settings:
+            self.settings[kind] = self.kratos or self._fastest(*kind, tolerance)
+        return KratosPeer(roof, tolerance=tolerance, **self.settings[kind])
+
+    def _fastest(self, triangles: int, wrinkled: bool, tolerance: float) -> dict[str, Any]:
+        from experiments.kratos_peer import all_settings, ranked_settings
+
+        roof, candidates = (
+            hypar(round((triangles / 2) ** 0.5), wrinkled),
+            self._contenders.get(wrinkled, all_settings()),
+        )
+        ranked = ranked_settings(roof, candidates, repeats=2 if triangles < 5000 else 1, tolerance=tolerance)
+        self._contenders[wrinkled] = [own for own in ranked if ranked[own] < _FAR_BEHIND * min(ranked.values())]
+        return next(iter(ranked))._asdict()
 
 
 def peer_tolerance(roof: Mapping[str, Any], model: Model) -> float:

@@ -10,9 +10,10 @@ import json
 import os
 import time
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import KratosMultiphysics as kratos
 import KratosMultiphysics.LinearSolversApplication
@@ -35,6 +36,11 @@ LINEAR_SOLVERS: dict[str, dict[str, Any]] = {
     "sparse_cg": {"solver_type": "sparse_cg", **_INEXACT},
     "amgcl": {"solver_type": "amgcl", "verbosity": 0, "block_size": 3, **_INEXACT},
 }
+
+
+class Settings(NamedTuple):
+    linear_solver: str
+    threads: int
 
 
 class NotConvergedError(RuntimeError):
@@ -202,30 +208,25 @@ def available_solvers() -> list[str]:
     return [name for name, settings in LINEAR_SOLVERS.items() if factory.Has(settings["solver_type"])]
 
 
-def fastest_settings(
-    model: Mapping[str, Any],
-    combination: str | None = None,
-    *,
-    solvers: Iterable[str] | None = None,
-    repeats: int = 2,
-    **options: Any,
-) -> dict[str, Any]:
-    """The `linear_solver` and `threads` that solve the model fastest from unloaded, as arguments for KratosPeer."""
+def all_settings() -> list[Settings]:
     cores = os.cpu_count() or 1
     thread_counts = sorted({min(2**power, cores) for power in range(cores.bit_length() + 1)})
-    best, best_seconds = None, np.inf
-    for solver, threads in product(solvers or available_solvers(), thread_counts):
-        peer = KratosPeer(model, combination, linear_solver=solver, threads=threads, **options)
-        for _ in range(repeats):
-            peer.reset()
-            try:
-                seconds = peer.solve().seconds
-            except NotConvergedError:
-                break
-            if seconds < best_seconds:
-                best, best_seconds = {"linear_solver": solver, "threads": threads}, seconds
-            if seconds > 2 * best_seconds:  # too far behind for noise to explain
-                break
-    if best is None:
+    return [Settings(*pair) for pair in product(available_solvers(), thread_counts)]
+
+
+def ranked_settings(
+    model: Mapping[str, Any], candidates: Iterable[Settings], *, repeats: int = 2, **options: Any
+) -> dict[Settings, float]:
+    """The seconds of a solve from unloaded with each candidate that converges, fastest first."""
+    seconds: dict[Settings, float] = {}
+    for settings in candidates:
+        peer = KratosPeer(model, **settings._asdict(), **options)
+        with suppress(NotConvergedError):
+            for _ in range(repeats):
+                peer.reset()
+                seconds[settings] = min(peer.solve().seconds, seconds.get(settings, np.inf))
+                if seconds[settings] > 2 * min(seconds.values()):  # too far behind for noise to explain
+                    break
+    if not seconds:
         raise RuntimeError("Kratos did not converge on this model with any linear solver")
-    return best
+    return dict(sorted(seconds.items(), key=lambda pair: pair[1]))

@@ -50,7 +50,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         ("Answers", ("difference", "agrees", "note")),
     ):
         show_table(title, ({key: record[key] for key in ("work", "triangles", *columns)} for record in records))
-    show_table("Kratos's settings", ({"triangles": count, **used} for count, used in bench.settings.items()))
+    used = ({"triangles": count, "wrinkled": str(law), **own} for (count, law), own in bench.settings.items())
+    show_table("Kratos's settings", used)
     return int(any(record["agrees"] == "NO" for record in records))
 
 

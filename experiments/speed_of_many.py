@@ -9,7 +9,7 @@ import diffmem
 from diffmem.analysis.random_space import RandomSpace
 from diffmem.mesh.mesh import Floats
 from experiments.benchmark import Bench, Comparison, Timing, difference, timed
-from experiments.kratos_peer import KratosPeer, NotConvergedError
+from experiments.kratos_peer import KratosPeer, NotConvergedError, Solution
 from experiments.roofs import random_hypar, random_quartered_hypar
 from experiments.speed_of_one import BETWEEN_LAWS, wrinkled_share
 
@@ -19,18 +19,19 @@ def taut_batch(bench: Bench) -> Iterator[Comparison]:
 
 
 def wrinkled_batch(bench: Bench) -> Iterator[Comparison]:
-    yield _batch(bench, wrinkled=True, samples=40 if bench.quick else 512, peer_samples=8)
+    yield _batch(bench, wrinkled=True, samples=40 if bench.quick else 2048, peer_samples=8)
 
 
 def direct_form(bench: Bench) -> Iterator[Comparison]:
-    """diffmem finds β for both yarns of the most stressed element. To save time, Kratos finds only the lower."""
+    """β of both yarns of the most stressed element."""
     roof = random_quartered_hypar(bench.divisions[0])
     model = diffmem.load(roof)
     element = int(np.asarray(diffmem.solve(model).stress)[:, 1].argmax())
     ours = timed(lambda: diffmem.assess(model, method="direct", elements=[element]), repeats=5)
-    column = int(ours.result.beta[0].argmin())
-    beta, seconds, solves = _form_in_openturns(bench.peer(roof, model), model, element, column)
-    note, apart = f"β = {beta:.3f}; Kratos solved {solves} times", abs(ours.result.beta[0, column] / beta - 1)
+    peer, known = bench.peer(roof, model), dict[tuple[float, ...], Solution]()
+    betas = np.array([_form_in_openturns(peer, model, element, column, known) for column in (0, 1)])
+    seconds, apart = sum(own.seconds for own in known.values()), abs(ours.result.beta[0] / betas - 1).max()
+    note = f"β = {betas[0]:.3f} and {betas[1]:.3f}; Kratos solved {len(known)} times"
     yield Comparison("Direct FORM, 39 parameters", len(model.mesh.triangles), ours, seconds, 100, apart, 1e-3, note)
 
 
@@ -72,23 +73,21 @@ def _batch(bench: Bench, wrinkled: bool, samples: int, peer_samples: int) -> Com
     )
 
 
-def _form_in_openturns(peer: KratosPeer, model: diffmem.Model, element: int, column: int) -> tuple[float, float, int]:
-    """β, Kratos's seconds and its solves. Forward differences, warm-started, with no solve repeated."""
+def _form_in_openturns(
+    peer: KratosPeer, model: diffmem.Model, element: int, column: int, known: dict[tuple[float, ...], Solution]
+) -> float:
+    """β by forward differences, warm-started. Solves are added to `known`, and none is repeated."""
     import openturns as ot
 
     region = next(region.name for region in model.definition.regions if element in region.elements)
     strength, variables = f"{region}.strength.{('warp', 'fill')[column]}", model.variables
     moving = [name for name in variables if name in peer.problem.parameters]
-    known: dict[tuple[float, ...], float] = {}
-    seconds = []
 
     def margin(point: Any) -> list[float]:
         if (key := tuple(point)[:-1]) not in known:
             peer.update(dict(zip(moving, key, strict=True)))
-            solution = peer.solve()
-            known[key] = solution.stress[element, column]
-            seconds.append(solution.seconds)
-        return [point[len(moving)] - known[key]]
+            known[key] = peer.solve()
+        return [point[len(moving)] - known[key].stress[element, column]]
 
     families = {
         "normal": ot.Normal,
@@ -108,4 +107,4 @@ def _form_in_openturns(peer: KratosPeer, model: diffmem.Model, element: int, col
     search.setStartingPoint(joint.getMean())
     analysis = ot.FORM(search, event)
     analysis.run()
-    return analysis.getResult().getHasoferReliabilityIndex(), sum(seconds), len(seconds)
+    return analysis.getResult().getHasoferReliabilityIndex()

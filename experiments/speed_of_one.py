@@ -46,10 +46,10 @@ def wrinkled_share(stress: Floats) -> float:
 def _one_solve(bench: Bench, divisions: int, wrinkling: bool) -> Comparison:
     roof = hypar(divisions, wrinkling)
     model = diffmem.load(roof)
-    ours, peer = timed(partial(diffmem.solve, model), repeats=10 if divisions < 64 else 3), bench.peer(roof, model)
+    ours, peer = timed(partial(diffmem.solve, model), repeats=10 if divisions <= 64 else 3), bench.peer(roof, model)
     note = f"{wrinkled_share(ours.result.stress):.0%} wrinkled"
     try:
-        theirs = [_from_unloaded(peer) for _ in range(3 if divisions < 64 else 1)]
+        theirs = [_from_unloaded(peer) for _ in range(5 if divisions < 64 else 3 if divisions == 64 else 1)]
         seconds = min(solution.seconds for solution in theirs)
         if wrinkling:
             apart = difference(ours.result.displacement, theirs[0].displacement)

@@ -9,8 +9,7 @@ from experiments import speed
 
 def test_a_quick_run_agrees_with_kratos(tmp_path):
     pytest.importorskip("KratosMultiphysics")
-    rows = ["--rows", "taut", "wrinkled", "jacobian"]
-    assert speed.main(["--quick", *rows, "--kratos", "sparse_lu", "1", "--out", str(tmp_path)]) == 0
+    assert speed.main(["--quick", "--kratos", "sparse_lu", "1", "--out", str(tmp_path)]) == 0
     found = list(csv.DictReader((tmp_path / "speed.csv").read_text().splitlines()))
-    assert [row["agrees"] for row in found] == ["yes"] * 3
+    assert [row["agrees"] for row in found] == ["yes"] * len(speed.ROWS)
     assert found[0]["note"] == "0% wrinkled"
