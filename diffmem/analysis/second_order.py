@@ -10,12 +10,8 @@ from jax import Array
 from diffmem.analysis.limit_states import LimitStates
 from diffmem.analysis.perturbation import REACH, DesignPoints, without_vanishing_strength
 from diffmem.analysis.random_space import RandomSpace
-from diffmem.elements.beam import Beam
-from diffmem.mesh.mesh import Floats
 from diffmem.solver.linearisation import Linearisation
 from reliability import Joint, hlrf
-
-_STEP = 1e-4  # in standard deviations
 
 
 class Quadratic(NamedTuple):
@@ -40,23 +36,8 @@ def expand_twice(space: RandomSpace, states: LimitStates, about: Linearisation, 
         np.array(states.demand_factors, int),
         states.demand(about)[row],
         states.demand_gradient(about, row)[space.slots],
-        _curvature(space, about, states.part, states.terms(about)[[row]].toarray()[0]),
+        about.weighted_hessian(states.part, states.terms(about)[[row]].toarray()[0], space.slots),
     )
-
-
-def _curvature(space: RandomSpace, about: Linearisation, part: str, weights: Floats) -> Floats:
-    """Exact, unless there are beams. Then it is a central difference of exact gradients, along the equilibrium.
-
-    Differentiating a beam's forces twice takes a minute to compile, and longer to run.
-    """
-    if not any(isinstance(own.element, Beam) for own in about.structure.parts.values()):
-        return about.weighted_hessian(part, weights, space.slots)
-    rows = []
-    for slot, step, movement in zip(space.slots, _STEP * space.std, about.movement(space.slots).T, strict=True):
-        unit = np.eye(1, len(about.values), slot)[0]
-        ahead, behind = (about.nudged(h * unit, h * movement).weighted_gradient(part, weights) for h in (step, -step))
-        rows.append((ahead - behind)[space.slots] / (2 * step))
-    return (np.array(rows) + np.array(rows).T) / 2
 
 
 def quadratic_design_point(space: RandomSpace, expansion: Quadratic) -> DesignPoints:

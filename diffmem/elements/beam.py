@@ -67,6 +67,17 @@ class Beam(Element):
         weight = jax.grad(lambda v: _height_energy(v, properties).sum())(u)
         return _on_blocks(stacked(jax.grad(energy)(_motion(u, properties))), properties) + weight
 
+    def virtual_work(self, u: Array, properties: BeamProperties, movement: Array) -> Array:
+        # As a slope of the energy. Taken from `force`, its second derivatives run a thousand times longer.
+        def energy(v: Array) -> Array:
+            stretch, first, second = self._deformation(_motion(v, properties), properties)
+            kept = stored(tuple(stacked([stretch, *first, *second])))
+            return self._strain_energy(Deformation(kept[0], kept[1:4], kept[4:]), properties) + _height_energy(
+                v, properties
+            )
+
+        return stored(jax.jvp(energy, (u,), (movement,))[1]).sum()
+
     def tangent(self, u: Array, properties: BeamProperties, shift: Array) -> Array:
         def stiffened(motion: Vector, own: BeamProperties) -> Array:
             return self._strain_energy(self._deformation(motion, own), own) + _stiffening(motion, own, shift)

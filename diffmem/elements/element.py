@@ -38,6 +38,10 @@ class Element:
     def force(self, u: Array, properties: Properties) -> Array:
         return jax.grad(lambda v: self.energy(v, properties).sum())(u)
 
+    def virtual_work(self, u: Array, properties: Properties, movement: Array) -> Array:
+        """Of the forces along a `movement` shaped like `u`, summed over the elements."""
+        return jnp.vdot(self.force(u, properties), movement)
+
     def tangent(self, u: Array, properties: Properties, shift: Array) -> Array:
         """The derivative of `force`, (blocks, 3, blocks, 3), plus the stiffening's."""
 

@@ -104,10 +104,6 @@ class Linearisation:
         centre, directions = (self.x, self._factored), (self.movement(wrt), np.diag(self._factors)[:, wrt])
         return np.asarray(response_hessian(self.structure, part, weights, adjoint, centre, directions))
 
-    def nudged(self, change: Floats, movement: Floats) -> "Linearisation":
-        """About the parameters and the unknowns both moved a little, with no new solve."""
-        return Linearisation(self.structure, self.values + change, self._factors, self.x + movement)
-
     def pull_back(self, weights: Floats) -> Floats:
         """The derivative of `weights @ x` by every parameter."""
         adjoint, total = np.zeros(self.u.size), np.zeros(len(self.values))

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from diffmem.elements.fusion import stored
 from diffmem.solver.structure import Structure
 
 Pair = tuple[ArrayLike, ArrayLike]  # for the unknowns, and for the parameters
@@ -22,11 +23,17 @@ def response_hessian(
     structure: Structure, part: str, weights: ArrayLike, adjoint: ArrayLike, centre: Pair, directions: Pair
 ) -> Array:
     """Of `weights @ response(part).ravel()` at the equilibrium `centre`, along the columns of `directions`."""
+    movement = jnp.zeros(structure.offset.size).at[structure.free].set(adjoint).reshape(-1, 3)
 
     def lagrangian(step: Array) -> Array:
         x, values = (jnp.add(start, jnp.matmul(along, step)) for start, along in zip(centre, directions, strict=True))
         system = structure.prepared(values)
-        return jnp.vdot(weights, system.response(part, system.expand(x))) - jnp.vdot(adjoint, system.residual(x)[0])
+        u = system.expand(x)
+        total = jnp.vdot(weights, system.response(part, u))
+        for name, own in structure.parts.items():
+            local, properties = stored((own.displacements(u, structure.offset), system.properties[name]))
+            total -= own.element.virtual_work(local, properties, own.local(movement))
+        return total
 
     def mixed(pair: Array) -> Array:
         first, second = jnp.eye(count)[pair]

@@ -12,6 +12,7 @@ from diffmem.analysis.comparison import Comparison
 from diffmem.analysis.comparison.remainders import remainders
 from reliability import Lognormal, Normal, form
 from tests.models import panel
+from tests.slow import slow
 
 SNOW, PRESTRESS = "load.snow.value", "membrane.A.prestress.warp"
 CHEAP = {"second_order": False, "samples": 0}
@@ -45,6 +46,7 @@ def test_remainders_fall_with_slopes_two_and_three(hypar, compared):
     np.testing.assert_allclose(slopes, [[2, 3]] * 2, atol=0.05)
 
 
+@slow
 def test_remainders_fall_likewise_on_a_steel_frame(canopy):
     first = diffmem.assess(canopy, "snow", elements=[30]).governing
     place = Comparison("snow", first.element, first.direction, first.stress, first.design_point, {}, "direct")
