@@ -15,9 +15,8 @@ from experiments.peer_problem import PeerProblem
 from experiments.roofs import hypar
 
 if TYPE_CHECKING:
-    from experiments.kratos_peer import KratosPeer, Settings
-
-_FAR_BEHIND = 3  # settings that are this many times slower than the best are not tried on the next mesh
+    from experiments.kratos_peer import KratosPeer
+    from experiments.kratos_settings import Settings
 
 
 class Timing(NamedTuple):
@@ -75,15 +74,13 @@ class Bench:
         return KratosPeer(roof, tolerance=tolerance, **self.settings[kind])
 
     def _fastest(self, triangles: int, wrinkled: bool, tolerance: float) -> dict[str, Any]:
-        from experiments.kratos_peer import all_settings, ranked_settings
+        """Settings that were far behind on the last mesh are not tried again."""
+        from experiments.kratos_settings import all_settings, ranked_settings
 
-        roof, candidates = (
-            hypar(round((triangles / 2) ** 0.5), wrinkled),
-            self._contenders.get(wrinkled, all_settings()),
-        )
-        ranked = ranked_settings(roof, candidates, repeats=2 if triangles < 5000 else 1, tolerance=tolerance)
-        self._contenders[wrinkled] = [own for own in ranked if ranked[own] < _FAR_BEHIND * min(ranked.values())]
-        return next(iter(ranked))._asdict()
+        roof, candidates = hypar(round((triangles / 2) ** 0.5), wrinkled), self._contenders.get(wrinkled)
+        ranked = ranked_settings(roof, candidates or all_settings(), 2 if triangles < 5000 else 1, tolerance=tolerance)
+        self._contenders[wrinkled] = ranked
+        return ranked[0]._asdict()
 
 
 def peer_tolerance(roof: Mapping[str, Any], model: Model) -> float:

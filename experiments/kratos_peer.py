@@ -7,13 +7,10 @@ fabric is not the direction of least energy, so its stresses can differ from dif
 """
 
 import json
-import os
 import time
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
-from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import KratosMultiphysics as kratos
 import KratosMultiphysics.LinearSolversApplication
@@ -36,11 +33,6 @@ LINEAR_SOLVERS: dict[str, dict[str, Any]] = {
     "sparse_cg": {"solver_type": "sparse_cg", **_INEXACT},
     "amgcl": {"solver_type": "amgcl", "verbosity": 0, "block_size": 3, **_INEXACT},
 }
-
-
-class Settings(NamedTuple):
-    linear_solver: str
-    threads: int
 
 
 class NotConvergedError(RuntimeError):
@@ -206,27 +198,3 @@ def available_solvers() -> list[str]:
     """The names in LINEAR_SOLVERS that this build of Kratos has."""
     factory = kratos.LinearSolverFactory()
     return [name for name, settings in LINEAR_SOLVERS.items() if factory.Has(settings["solver_type"])]
-
-
-def all_settings() -> list[Settings]:
-    cores = os.cpu_count() or 1
-    thread_counts = sorted({min(2**power, cores) for power in range(cores.bit_length() + 1)})
-    return [Settings(*pair) for pair in product(available_solvers(), thread_counts)]
-
-
-def ranked_settings(
-    model: Mapping[str, Any], candidates: Iterable[Settings], *, repeats: int = 2, **options: Any
-) -> dict[Settings, float]:
-    """The seconds of a solve from unloaded with each candidate that converges, fastest first."""
-    seconds: dict[Settings, float] = {}
-    for settings in candidates:
-        peer = KratosPeer(model, **settings._asdict(), **options)
-        with suppress(NotConvergedError):
-            for _ in range(repeats):
-                peer.reset()
-                seconds[settings] = min(peer.solve().seconds, seconds.get(settings, np.inf))
-                if seconds[settings] > 2 * min(seconds.values()):  # too far behind for noise to explain
-                    break
-    if not seconds:
-        raise RuntimeError("Kratos did not converge on this model with any linear solver")
-    return dict(sorted(seconds.items(), key=lambda pair: pair[1]))

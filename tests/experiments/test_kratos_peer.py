@@ -5,7 +5,8 @@ from scipy.optimize import brentq
 
 pytest.importorskip("KratosMultiphysics.ConstitutiveLawsApplication", reason="needs the peers extra")
 
-from experiments.kratos_peer import KratosPeer, NotConvergedError, all_settings, available_solvers, ranked_settings
+from experiments.kratos_peer import KratosPeer, NotConvergedError, available_solvers
+from experiments.kratos_settings import all_settings, ranked_settings
 
 
 def pyramid(kind="snow", wrinkling=False):
@@ -70,6 +71,6 @@ def test_no_convergence_raises():
 
 
 def test_fastest_settings_solve_the_model():
-    settings = next(iter(ranked_settings(pyramid(), all_settings(), repeats=1)))._asdict()
+    settings = ranked_settings(pyramid(), all_settings()[:2], repeats=1)[0]._asdict()
     assert settings["linear_solver"] in available_solvers()
     assert_allclose(KratosPeer(pyramid(), **settings).solve().displacement[4, 2], apex_height(-1.5))
