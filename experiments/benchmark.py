@@ -79,7 +79,7 @@ class Bench:
 
         roof, candidates = hypar(round((triangles / 2) ** 0.5), wrinkled), self._contenders.get(wrinkled)
         ranked = ranked_settings(roof, candidates or all_settings(), 2 if triangles < 5000 else 1, tolerance=tolerance)
-        self._contenders[wrinkled] = ranked
+        self._contenders[wrinkled] = [own for own in all_settings() if own in ranked]  # direct solvers first
         return ranked[0]._asdict()
 
 

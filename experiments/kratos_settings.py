@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from experiments.kratos_peer import KratosPeer, NotConvergedError, available_solvers
 
 FAR_BEHIND = 3  # times the best: too slow for noise to explain
-_SET_UP = 15  # seconds allowed for starting a process and building the model
+_SLOWEST = 2e-3  # seconds for each triangle, until one candidate has finished
+_SET_UP = 8  # seconds allowed for starting a process and building the model
 
 
 class Settings(NamedTuple):
@@ -33,7 +34,9 @@ def ranked_settings(
     """
     seconds: dict[Settings, float] = {}
     for settings in candidates:
-        limit = _SET_UP + repeats * FAR_BEHIND * min(seconds.values()) if seconds else None
+        limit = _SET_UP + repeats * FAR_BEHIND * min(
+            seconds.values(), default=_SLOWEST * len(model["mesh"]["triangles"])
+        )
         with multiprocessing.get_context("spawn").Pool(1) as pool, suppress(multiprocessing.TimeoutError):
             if taken := pool.apply_async(_seconds, (model, settings._asdict() | options, repeats)).get(limit):
                 seconds[settings] = min(taken)

@@ -46,10 +46,14 @@ def wrinkled_share(stress: Floats) -> float:
 def _one_solve(bench: Bench, divisions: int, wrinkling: bool) -> Comparison:
     roof = hypar(divisions, wrinkling)
     model = diffmem.load(roof)
-    ours, peer = timed(partial(diffmem.solve, model), repeats=10 if divisions <= 64 else 3), bench.peer(roof, model)
+    repeats, theirs = 3 if divisions > 64 else 10, []
+    ours, peer = timed(partial(diffmem.solve, model), repeats), bench.peer(roof, model)
     note = f"{wrinkled_share(ours.result.stress):.0%} wrinkled"
     try:
-        theirs = [_from_unloaded(peer) for _ in range(5 if divisions < 64 else 3 if divisions == 64 else 1)]
+        for _ in range(5 if divisions < 64 else 3 if divisions == 64 else 1):  # in turns, so both meet the same noise
+            theirs.append(_from_unloaded(peer))
+            again = timed(partial(diffmem.solve, model), repeats)._replace(first_extra=ours.first_extra)
+            ours = min(ours, again, key=lambda timing: timing.seconds)
         seconds = min(solution.seconds for solution in theirs)
         if wrinkling:
             apart = difference(ours.result.displacement, theirs[0].displacement)
