@@ -143,7 +143,7 @@ def _envelope(cases: list[Assessment]) -> Assessment:
 
 
 def _weakest(cases: list[PartResult]) -> PartResult:
-    return replace(min(cases, key=lambda case: case.beta), betas=np.min([case.betas for case in cases], axis=0))
+    return replace(min(cases, key=lambda case: case.beta), betas=np.stack([case.betas for case in cases]).min(0))
 
 
 def _case(

@@ -118,7 +118,7 @@ def _of_state(model: Model, state: State) -> list[Field]:
 
 def _of_assessment(model: Model, found: Assessment) -> list[Field]:
     counts: dict[Place, int] = {"element": len(model.mesh.triangles), "node": len(model.mesh.nodes)}
-    _require(found.elements.max(initial=-1) < counts["element"])
+    _require(int(found.elements.max(initial=-1)) < counts["element"])
 
     def spread(name: str, label: str, own: Floats, places: Indices = found.elements, on: Place = "element") -> Field:
         return Field(name, label, "", on, _spread(counts[on], places, own), "beta")

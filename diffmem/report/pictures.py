@@ -154,8 +154,8 @@ def _draw(axes: Axes, model: Model, field: Field | None, mark: Sequence[float] |
     member_widths = np.array([_WIDTHS[kind] + on_lines for kind in kinds])[line]
     widths = np.concatenate([np.full(len(fabric), 0.0 if on_lines else 0.3), member_widths, np.zeros(len(feet))])
     order = corners[..., 2].mean(axis=1).argsort()
-    painted = {"facecolors": colours[order], "edgecolors": colours[order], "linewidths": widths[order]}
-    axes.add_collection(PolyCollection(list(corners[order, :, :2]), joinstyle="round", **painted))
+    outlines = list(corners[order, :, :2])
+    axes.add_collection(PolyCollection(outlines, color=colours[order], linewidths=widths[order], joinstyle="round"))
     if mark is not None:
         axes.plot(*(view[:2] @ np.array(mark)), "o", markersize=11, mew=1.8, mfc="none", color=MARK)
     origin = nodes[:, :2].min(axis=0) - 0.05 * size

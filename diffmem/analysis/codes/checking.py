@@ -217,5 +217,5 @@ class _Checker:
 
 
 def _summary(code: str, cases: list[CaseCheck], notes: list[str]) -> CodeCheck:
-    governing, used = max(cases, key=lambda case: case.largest), np.max([case.utilisation for case in cases], axis=0)
+    governing, used = max(cases, key=lambda case: case.largest), np.stack([case.utilisation for case in cases]).max(0)
     return CodeCheck(code, TITLES[code], governing.largest <= 1, used, governing, tuple(cases), tuple(notes))

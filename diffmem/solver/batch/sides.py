@@ -97,7 +97,7 @@ def net_stress(own: NetProperties, u: Array, wrinkling: bool) -> Array:
 
 def _sums(targets: Any, count: int, *arguments: Any) -> _Sums:
     order, sizes = np.argsort(targets, kind="stable"), np.bincount(targets, minlength=count)
-    ranks = np.arange(min(sizes.max(), _MOST_GATHERED))[:, None]
+    ranks = np.arange(min(int(sizes.max()), _MOST_GATHERED))[:, None]
     present = ranks < sizes
     table = order[np.where(present, np.cumsum(sizes) - sizes + ranks, 0)]
     rest = np.setdiff1d(order, table[present])
