@@ -2,12 +2,14 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
 _MOST_THREADS = 4  # more would only queue for the lock
+_AHEAD = 16  # items whose results may wait in memory, so that a slow one holds up no thread
 _here = threading.local()
 
 T = TypeVar("T")
@@ -32,9 +34,19 @@ def confined() -> Iterator[None]:
         _here.confined = before
 
 
-def side_by_side(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+def side_by_side(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     """`work` of each item, in order. After an error or an interruption, no further item is begun."""
-    if (count := min(threads(), len(items))) < 2:
-        return [work(item) for item in items]
-    with ThreadPoolExecutor(count, initializer=setattr, initargs=(_here, "confined", True)) as pool:
-        return list(pool.map(work, items))
+    count = min(threads() + 1, _MOST_THREADS, len(items))  # the one more keeps a core busy while another waits for XLA
+    if threads() < 2 or count < 2:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(count, initializer=setattr, initargs=(_here, "confined", True))
+    try:
+        begun = deque(pool.submit(work, item) for item in items[:_AHEAD])
+        for item in items[_AHEAD:]:
+            yield begun.popleft().result()
+            begun.append(pool.submit(work, item))
+        while begun:
+            yield begun.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

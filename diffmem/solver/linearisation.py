@@ -49,6 +49,7 @@ class Linearisation:
         self.u = self._system.expand(x)
         self._unknown = np.full(self.u.size, -1, np.int32)
         self._unknown[structure.free] = np.arange(len(x))
+        self._factor: Factor | None = None
         self._values: dict[str, Floats] = {}
         self._response_slopes: dict[str, tuple[Array, Array]] = {}
         self._responses: dict[str, tuple[sparse.csr_array, sparse.csr_array]] = {}
@@ -81,8 +82,10 @@ class Linearisation:
 
     def jacobian(self, part: str, wrt: Indices) -> Floats:
         """The derivatives of `response(part)`, (elements, components, len(wrt))."""
+        self._start_on(part)
+        movement = self.movement(wrt)
         by_unknowns, by_values = self.response_matrices(part)
-        total = by_unknowns @ self.movement(wrt)
+        total = by_unknowns @ movement
         total += by_values[:, wrt].toarray()
         if part in self._by_prestress:
             total += self._along_modes(self._by_prestress[part], wrt)
@@ -94,6 +97,7 @@ class Linearisation:
 
     def weighted_gradient(self, part: str, weights: Floats) -> Floats:
         """The derivative of `weights @ response(part).ravel()` by every parameter."""
+        self._start_on(part)
         own = self.structure.parts[part]
         by_u, by_values = (_weighted(slopes, weights.reshape(slopes.shape[-1], -1).T) for slopes in self._slopes(part))
         return self._by_parameters(own, by_values, by_u) + self.pull_back(self._unknowns_of(own).summed(by_u))
@@ -187,11 +191,15 @@ class Linearisation:
                 np.add.at(total, (starts + columns.place[:, None]).ravel(), columns.scaled(slopes).ravel())
         return total.reshape(-1, count)[:-1]
 
-    @cached_property
-    def _factor(self) -> Factor:
-        return self.structure.linear.factor(self._system.tangent(self.x))
+    def _start_on(self, part: str) -> None:
+        """Kernels return before they finish, so in this order XLA works out the slopes while LAPACK factors."""
+        if self._factor is None:
+            entries = self._system.tangent(self.x)
+            _ = self._force_slopes, self._slopes(part)
+            self._factor = self.structure.linear.factor(entries)
 
     def _solve(self, rhs: Floats, transpose: bool = False) -> Floats:
+        self._factor = self._factor or self.structure.linear.factor(self._system.tangent(self.x))
         solution = np.asarray(self.structure.linear.solve(self._factor, rhs, transpose)) if rhs.size else rhs
         if not np.isfinite(solution).all():
             raise NoEquilibrium("The equilibrium has no derivatives: a part is free to move. Support or brace it.", 1.0)

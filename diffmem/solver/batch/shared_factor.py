@@ -12,7 +12,7 @@ from diffmem.solver.newton import newton
 from diffmem.solver.parts import FABRIC
 
 _ROUGHLY = 1e-3  # the tolerance of the equilibrium whose tangent is shared
-_MOST_STIFFENED = 0.25
+_MOST_STIFFENED = 0.4
 
 
 class SharedFactor(NamedTuple):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cache, cached_property, partial
-from itertools import chain
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -30,7 +29,6 @@ from diffmem.solver.structure import Prepared
 _FEWEST = 8  # samples; fewer do not repay compiling the kernels for lanes
 _LANE_ENTRIES = 2**18  # freedoms × lanes: about what the cache serves well
 _MUCH_WRINKLED = 0.1
-_ROUND = 16  # clusters that are solved side by side, and held, before they are handed on
 _MOST_ATTEMPTS = 3  # on the shared factor
 
 
@@ -93,14 +91,12 @@ class BatchSolver:
             wave, rows, count = rows[:count], rows[count:], 2 * count + width
             lessons = []
             clusters = [wave[cluster] for cluster in predictor.clusters(table[wave], width)]
-            for first in range(0, len(clusters), _ROUND):
-                with one_thread():
-                    found = side_by_side(partial(self._cluster, predictor, table), clusters[first : first + _ROUND])
-                yield from (pieces := list(chain.from_iterable(found)))
-                if predictor.room:
-                    lessons += [(table[own][state.converged], x[state.converged]) for own, x, state, _ in pieces]
-            if lessons:
-                with one_thread():
+            with one_thread():
+                for pieces in side_by_side(partial(self._cluster, predictor, table), clusters):
+                    yield from pieces
+                    if predictor.room:
+                        lessons += [(table[own][state.converged], x[state.converged]) for own, x, state, _ in pieces]
+                if lessons:
                     predictor.learn(*(np.concatenate(field) for field in zip(*lessons, strict=True)))
 
     def _cluster(self, predictor: Predictor, table: Floats, rows: Indices) -> list[Solved]:
