@@ -7,8 +7,6 @@ from contextlib import suppress
 from itertools import product
 from typing import Any, NamedTuple
 
-from experiments.kratos_peer import KratosPeer, NotConvergedError, available_solvers
-
 FAR_BEHIND = 3  # times the best: too slow for noise to explain
 _SLOWEST = 2e-3  # seconds for each triangle, until one candidate has finished
 _SET_UP = 8  # seconds allowed for starting a process and building the model
@@ -20,6 +18,8 @@ class Settings(NamedTuple):
 
 
 def all_settings() -> list[Settings]:
+    from experiments.kratos_peer import available_solvers
+
     cores = os.cpu_count() or 1
     thread_counts = sorted({min(2**power, cores) for power in range(cores.bit_length() + 1)})
     return [Settings(*pair) for pair in product(available_solvers(), thread_counts)]
@@ -48,6 +48,9 @@ def ranked_settings(
 
 
 def _seconds(model: Mapping[str, Any], options: dict[str, Any], repeats: int) -> list[float]:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Kratos prints a banner on import
+    from experiments.kratos_peer import KratosPeer, NotConvergedError
+
     peer, taken = KratosPeer(model, **options), []
     with suppress(NotConvergedError):
         for _ in range(repeats):

@@ -1,6 +1,8 @@
 """The rows of `experiments.speed` for batches and for direct FORM."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,11 @@ from experiments.speed_of_one import BETWEEN_LAWS, wrinkled_share
 
 
 def taut_batch(bench: Bench) -> Iterator[Comparison]:
-    yield _batch(bench, wrinkled=False, samples=40 if bench.quick else 4096, peer_samples=16)
+    yield _batch(bench, wrinkled=False, samples=40 if bench.quick else 8192, peer_samples=8 if bench.quick else 64)
 
 
 def wrinkled_batch(bench: Bench) -> Iterator[Comparison]:
-    yield _batch(bench, wrinkled=True, samples=40 if bench.quick else 2048, peer_samples=8)
+    yield _batch(bench, wrinkled=True, samples=40 if bench.quick else 2048, peer_samples=8 if bench.quick else 32)
 
 
 def direct_form(bench: Bench) -> Iterator[Comparison]:
@@ -46,18 +48,12 @@ def _batch(bench: Bench, wrinkled: bool, samples: int, peer_samples: int) -> Com
     roof = random_hypar(bench.divisions[0], wrinkled)
     model = diffmem.load(roof)
     parameters, peer = drawn(model, samples), bench.peer(roof, model)
-    states, wall, cpu, first_extra = timed(lambda: diffmem.solve_batch(model, parameters=parameters), repeats=1)
-    seconds, apart = [], []
-    peer.solve()
-    for sample in range(peer_samples):
-        peer.update({name: values[sample] for name, values in parameters.items()})
-        try:
-            theirs = peer.solve()
-        except NotConvergedError:
-            continue
-        seconds.append(theirs.seconds)
-        field = "displacement" if wrinkled else "stress"
-        apart.append(difference(getattr(states, field)[sample], getattr(theirs, field)))
+    batch = partial(diffmem.solve_batch, model, parameters=parameters, keep=("stress", "displacement"))
+    theirs = _in_turn(peer, parameters, range(peer_samples // 2))  # half before ours and half after, against drift
+    states, wall, cpu, first_extra = timed(batch, repeats=1)
+    theirs |= _in_turn(peer, parameters, range(peer_samples // 2, peer_samples))
+    field, seconds = "displacement" if wrinkled else "stress", [own.seconds for own in theirs.values()]
+    apart = [difference(getattr(states, field)[sample], getattr(own, field)) for sample, own in theirs.items()]
     shares = np.array([wrinkled_share(stress) for stress in states.stress])
     note = f"{shares.mean():.0%} wrinkled" if wrinkled else f"{np.mean(shares == 0):.1%} taut all over"
     note += f"; {states.converged.sum()} of {samples} converged, and in Kratos {len(seconds)} of {peer_samples}"
@@ -71,6 +67,16 @@ def _batch(bench: Bench, wrinkled: bool, samples: int, peer_samples: int) -> Com
         BETWEEN_LAWS if wrinkled else 1e-6,
         note,
     )
+
+
+def _in_turn(peer: KratosPeer, parameters: dict[str, Floats], samples: range) -> dict[int, Solution]:
+    found = {}
+    peer.solve()
+    for sample in samples:
+        peer.update({name: values[sample] for name, values in parameters.items()})
+        with suppress(NotConvergedError):
+            found[sample] = peer.solve()
+    return found
 
 
 def _form_in_openturns(

@@ -31,7 +31,9 @@ def jacobian(bench: Bench) -> Iterator[Comparison]:
     nominal = dict(peer.problem.parameters)
     ours = timed(lambda: diffmem.sensitivities(model, wrt=nominal).jacobian, repeats=10)
     alone = timed(partial(diffmem.solve, model), repeats=10)
-    theirs, seconds = _forward_differences(peer, nominal)
+    _, seconds = _forward_differences(peer, nominal)
+    # An iterative solver stops just inside the tolerance, which leaves its differences too rough to check ours.
+    theirs, _ = _forward_differences(KratosPeer(roof, linear_solver="sparse_lu", tolerance=peer.tolerance), nominal)
     worst = max(difference(ours.result[..., column], theirs[..., column]) for column in range(len(nominal)))
     note = f"{ours.seconds / alone.seconds - 1:.1f} solves on top of the solve"
     yield Comparison(f"Jacobian, {len(nominal)} parameters", len(theirs), ours, seconds, 100, worst, 1e-3, note)
