@@ -26,8 +26,9 @@ def is_stable(system: Prepared, before: Any, x: Any, loaded: Any) -> Any:
     if not structure.can_buckle:
         return xp.asarray(True)
     u = system.expand(x)
+    # A kept kernel's result is tied to its device. Passed on as it is, it would have the tangent compiled again.
     straightened = {
-        name: _straightened(part, system.properties[name], u, structure.offset, system.response(name, u))
+        name: _straightened(part, system.properties[name], u, structure.offset, xp.asarray(system.response(name, u)))
         for name, part in structure.parts.items()
         if part.element == Beam(corotational=True)
     }
