@@ -12,6 +12,7 @@ from tests.report.roofs import THAW, TITLE, WINTER
 
 FLAGS = ["--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update"]
 FLAGS += ["--disable-sync", "--enable-unsafe-swiftshader"]  # WebGL without a graphics card
+EYE = "document.getElementById('roof')._fullLayout.scene._scene.getCamera().eye"  # the public layout lags behind
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +52,20 @@ def pointed_at(page):
     pytest.fail("No value was shown on hover.")
 
 
+def turned(page):
+    """The eye after a drag. Plotly drops single moves where frames are slow, so the drag goes on until one counts."""
+    before, box = page.evaluate(EYE), page.locator("#roof").bounding_box()
+    page.mouse.down()
+    for step in range(1, 40):
+        page.mouse.move(box["x"] + box["width"] / 2 - 7 * step, box["y"] + box["height"] / 2)
+        if page.evaluate(EYE) != pytest.approx(before, abs=0.2):
+            break
+    page.evaluate("new Promise((done) => setTimeout(() => requestAnimationFrame(done), 300))")  # the camera eases
+    page.mouse.up()
+    assert (eye := page.evaluate(EYE)) != pytest.approx(before, abs=0.1)
+    return eye
+
+
 def test_the_roof_turns_shows_true_values_and_prints_offline(opened, report):
     page = opened.page
     assert page.title() == TITLE.replace("\x1b", "\\x1b")
@@ -68,16 +83,10 @@ def test_the_roof_turns_shows_true_values_and_prints_offline(opened, report):
         value, place = re.match(re.escape(label) + r": (\S+).*\n.*(?:element|node) (\d+)", pointed_at(page)).groups()
         assert float(value.replace("∞", "inf")) == pytest.approx(values[int(place)], rel=1e-3)
 
-    eye = "document.getElementById('roof').layout.scene.camera.eye"
-    before = page.evaluate(eye)
-    box = page.locator("#roof").bounding_box()
-    page.mouse.down()
-    page.mouse.move(box["x"] + 100, box["y"] + 200, steps=2)
-    page.evaluate("new Promise((done) => setTimeout(() => requestAnimationFrame(done), 300))")  # the camera eases
-    page.mouse.up()
+    eye = turned(page)
     page.select_option("#field", label="Wrinkling")
     page.select_option("#shape", label="deformed")
-    assert page.evaluate(eye) != pytest.approx(before, abs=0.05)  # it turned, and stays so with other colours
+    assert page.evaluate(EYE) == pytest.approx(eye, abs=0.05)  # it stays so with other colours
     assert "slack" in page.inner_text("#key")
 
     page.emulate_media(media="print")
