@@ -108,7 +108,7 @@ def test_errors_on_henckys_disc_fall_at_the_rates_of_theory(element):
 @pytest.mark.parametrize(("name", "divisions"), [("sail", 6), ("cone", [6, 24])])
 def test_both_elements_agree_on_found_forms(name, divisions):
     data = tomllib.loads(example_path(name).read_text("utf-8"))
-    data["mesh"] |= {"divisions": divisions, "refine": 1}
+    data["mesh"] |= {"divisions": divisions, "refine": 2}  # once is too coarse for flat triangles on the cone
     flat = diffmem.load(data)
     data["mesh"] |= {"element": "six-node", "refine": 0}
     curved = diffmem.load(data)

@@ -30,7 +30,10 @@ def betas(model):
 
 
 def compare_gradients(data, vary, parts, target=5.0):
-    """Each side of a difference is a new model, read from its data, with its form found from scratch."""
+    """Each side of a difference is a new model, read from its data, with its form found from scratch.
+
+    A part far safer than the target is not followed, and so has no gradient.
+    """
     model = diffmem.load(data)
     space = DesignSpace(model, DesignTable(vary=vary).vary)
     found, step = Watch(space, lambda *_: target)(space.start, thorough=True), 1e-3
@@ -69,14 +72,14 @@ def test_gradients_by_cables_and_supports():
     data = with_deflection(sail(strength=120.0), 0.3)
     data["random"]["cable.rest.force"] = {"distribution": "lognormal", "cov": 0.1}
     vary = {"cable.south.force": (15, 30), "cable.rest.sag": (0.08, 0.13), "support.high.position.z": (-1, 3)}
-    compare_gradients(data, vary, {"fabric", "cable.south", "check.sag"})
+    compare_gradients(data, vary, {"fabric", "cable.south", "check.sag"}, target=7.0)
 
 
 @slow
 def test_gradients_by_a_steel_section():
     data = coarse_canopy()
     del data["combination"]["wind"]
-    compare_gradients(data, {"beam.frame.area": (0.01, 0.03)}, {"fabric", "beam.frame"})
+    compare_gradients(data, {"beam.frame.area": (0.01, 0.03)}, {"fabric", "beam.frame"}, target=5.5)
 
 
 def test_two_variables_match_a_grid_search():

@@ -62,7 +62,8 @@ def turned(page):
             break
     page.evaluate("new Promise((done) => setTimeout(() => requestAnimationFrame(done), 300))")  # the camera eases
     page.mouse.up()
-    assert (eye := page.evaluate(EYE)) != pytest.approx(before, abs=0.1)
+    eye = page.evaluate(EYE)
+    assert eye != pytest.approx(before, abs=0.1)
     return eye
 
 
