@@ -78,7 +78,8 @@ class Bench:
         from experiments.kratos_settings import all_settings, ranked_settings
 
         roof, candidates = hypar(round((triangles / 2) ** 0.5), wrinkled), self._contenders.get(wrinkled)
-        ranked = ranked_settings(roof, candidates or all_settings(), 2 if triangles < 5000 else 1, tolerance=tolerance)
+        repeats, rounds = (2, 3) if triangles < 5000 else (1, 2) if triangles < 20000 else (1, 1)
+        ranked = ranked_settings(roof, candidates or all_settings(), repeats, rounds, tolerance=tolerance)
         self._contenders[wrinkled] = [own for own in all_settings() if own in ranked]  # direct solvers first
         return ranked[0]._asdict()
 

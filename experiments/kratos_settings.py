@@ -1,5 +1,6 @@
 """The search for Kratos's fastest linear solver and number of threads."""
 
+import math
 import multiprocessing
 import os
 from collections.abc import Iterable, Mapping
@@ -26,25 +27,26 @@ def all_settings() -> list[Settings]:
 
 
 def ranked_settings(
-    model: Mapping[str, Any], candidates: Iterable[Settings], repeats: int, **options: Any
+    model: Mapping[str, Any], candidates: Iterable[Settings], repeats: int, rounds: int = 1, **options: Any
 ) -> list[Settings]:
     """Those that solve the model from unloaded and are not far behind the best, fastest first.
 
-    Each runs in a process that can be stopped, since an iterative solver may stall for hours.
+    Each runs in a process that can be stopped, since an iterative solver may stall for hours. Those still in the race
+    run again in each of the `rounds`, because a slow spell of the machine can outlast one trial.
     """
     seconds: dict[Settings, float] = {}
-    for settings in candidates:
-        limit = _SET_UP + repeats * FAR_BEHIND * min(
-            seconds.values(), default=_SLOWEST * len(model["mesh"]["triangles"])
-        )
-        with multiprocessing.get_context("spawn").Pool(1) as pool, suppress(multiprocessing.TimeoutError):
-            if taken := pool.apply_async(_seconds, (model, settings._asdict() | options, repeats)).get(limit):
-                seconds[settings] = min(taken)
-    if not seconds:
-        raise RuntimeError("Kratos did not converge on this model with any linear solver")
-    return [
-        own for own in sorted(seconds, key=seconds.__getitem__) if seconds[own] < FAR_BEHIND * min(seconds.values())
-    ]
+    first_limit, racing = _SLOWEST * len(model["mesh"]["triangles"]), list(candidates)
+    for _ in range(rounds):
+        for settings in racing:
+            limit = _SET_UP + repeats * FAR_BEHIND * min(seconds.values(), default=first_limit)
+            with multiprocessing.get_context("spawn").Pool(1) as pool, suppress(multiprocessing.TimeoutError):
+                if taken := pool.apply_async(_seconds, (model, settings._asdict() | options, repeats)).get(limit):
+                    seconds[settings] = min(*taken, seconds.get(settings, math.inf))
+        if not seconds:
+            raise RuntimeError("Kratos did not converge on this model with any linear solver")
+        ranked = sorted(seconds, key=seconds.__getitem__)
+        racing = [own for own in ranked if seconds[own] < FAR_BEHIND * seconds[ranked[0]]]
+    return racing
 
 
 def _seconds(model: Mapping[str, Any], options: dict[str, Any], repeats: int) -> list[float]:

@@ -61,7 +61,7 @@ def _batch(bench: Bench, wrinkled: bool, samples: int, peer_samples: int) -> Com
         f"Batch, {'wrinkled' if wrinkled else 'taut'}, per sample",
         len(model.mesh.triangles),
         Timing(None, wall / samples, cpu / samples, first_extra),
-        float(np.mean(seconds)) if seconds else np.nan,
+        float(np.median(seconds)) if seconds else np.nan,  # one stalled sample would flatter us in a mean
         30 if wrinkled else 150,
         max(apart, default=np.nan),
         BETWEEN_LAWS if wrinkled else 1e-6,
