@@ -84,12 +84,14 @@ def against_openturns(divisions: int, searches: int) -> dict[str, float]:
 def gradient_cost(divisions: int) -> dict[str, float]:
     """One gradient of one margin at a solved equilibrium, the factorisation included."""
 
-    def cost(model: Model) -> float:
+    def gradient(model: Model) -> Callable[[], Any]:
         about, states = linearise(model, None, model.nominal), fabric_limit_states(model, np.array([0]))
         arguments = model.structure, model.nominal, model.load_factors(None), about.x
-        return _seconds(lambda: states.margin(Linearisation(*arguments), 0), 10)
+        return lambda: states.margin(Linearisation(*arguments), 0)
 
-    return {"gradient with 500 variables over 39": cost(roof(divisions, 500)) / cost(roof(divisions, 39))}
+    both = [gradient(roof(divisions, variables)) for variables in (500, 39)]
+    many, few = np.min([[_seconds(work) for work in both] for _ in range(5)], axis=0)  # in turns, against drift
+    return {"gradient with 500 variables over 39": many / few}
 
 
 def against_monte_carlo(samples: int) -> dict[str, float]:

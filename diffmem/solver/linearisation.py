@@ -14,7 +14,7 @@ from scipy import sparse
 
 from diffmem.errors import NoEquilibrium
 from diffmem.mesh.mesh import Floats, Indices
-from diffmem.solver.linear import Factor
+from diffmem.solver.linear import Factor, one_thread
 from diffmem.solver.part import PRESTRESS, Part, force_slopes, response_slopes, tangent
 from diffmem.solver.parts import FABRIC
 from diffmem.solver.second_derivatives import response_hessian
@@ -125,7 +125,8 @@ class Linearisation:
             total += moved.summed(by_u)
         if part.modes is not None:
             slots, shapes = map(np.asarray, part.modes)
-            total[slots] += by_values[PRESTRESS].ravel() @ shapes.reshape(-1, len(slots))
+            with one_thread():
+                total[slots] += by_values[PRESTRESS].ravel() @ shapes.reshape(-1, len(slots))
         return total
 
     def _along_modes(self, by_prestress: sparse.csr_array, wrt: Indices) -> Floats:
