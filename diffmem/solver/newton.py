@@ -10,7 +10,8 @@ from diffmem.solver.secant import secant_steps
 from diffmem.solver.structure import Prepared
 
 TOLERANCE = 1e-10  # out-of-balance force, against the forces in the elements
-_MOST_ITERATIONS = 100
+_MOST_ITERATIONS = 250  # wholly slack fabric can take 160, and a smaller load is no easier for it
+_MOST_IN_A_FRAME = 100  # one that wanders for longer has buckled, which load steps find sooner
 _LONGEST_TURN = 0.5  # radians in one step
 _ROUND_OFF = 1e-15  # of the structure's size: a Newton step this short changes nothing
 
@@ -41,6 +42,7 @@ def newton(system: Prepared, x: Any, tolerance: Any) -> Attempt:
     weights = xp.asarray(structure.weights)[structure.free // 3]
     turning = structure.free // 3 >= len(structure.points)
     reach = xp.where(turning, _LONGEST_TURN, structure.size)
+    most = _MOST_IN_A_FRAME if structure.can_buckle else _MOST_ITERATIONS
 
     def evaluate(x: Any) -> Point:
         return Point(x, *system.residual(x))
@@ -75,7 +77,7 @@ def newton(system: Prepared, x: Any, tolerance: Any) -> Attempt:
         return flow.branch(factor.definite, advance, stiffen)
 
     def going(state: _Iterate) -> Any:
-        return ~state.converged & ~state.stuck & (state.iterations < _MOST_ITERATIONS)
+        return ~state.converged & ~state.stuck & (state.iterations < most)
 
     with one_thread():
         start = evaluate(x)

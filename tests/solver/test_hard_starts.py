@@ -79,6 +79,16 @@ def test_cables_go_slack_in_a_model_with_beams():
     assert np.max(state.force["cable.edge"]) > 0
 
 
+def test_a_wholly_slack_cone_gets_the_many_steps_that_it_needs():
+    data = convergence_sweep.roof(473, 32)
+    state, rings = diffmem.solve(model := diffmem.load(data)), model.mesh.nodes[model.mesh.boundary_lines()]
+    # Pressure on a surface with fixed edges sums to its value times the area between them in plan.
+    plan = abs(np.cross(rings[:, 0], rings[:, 1])[:, 2]) / 2
+    is_base = np.hypot(*rings[:, 0, :2].T) > np.hypot(*rings[:, 0, :2].T).mean()
+    load = data["load"]["weather"]["value"] * (plan[is_base].sum() - plan[~is_base].sum())
+    assert abs(np.sum(state.reaction, axis=0)[2]) == pytest.approx(load, rel=1e-7)
+
+
 def test_seeded_irregular_roofs_converge_on_defaults(tmp_path):
     rows = convergence_sweep.main(["--quick", "--out", str(tmp_path)])
     assert [row["why"] for row in rows] == [""] * 20
