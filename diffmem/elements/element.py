@@ -23,12 +23,22 @@ class Element:
 
     has_tangent: ClassVar[bool] = True
     symmetric: ClassVar[bool] = True
+    pools: ClassVar[bool] = False  # whether `force` and `tangent` need the sums of `shares` as `properties.pooled`
+
+    @property
+    def iterates(self) -> bool:
+        """Whether its law may loop for as long as the data asks, which no tape can hold."""
+        return False
 
     def prepare(self, values: Array, points: Array, constants: Any) -> Properties:
         """All that does not depend on `u`, from the element's parameters and its reference points (nodes, 3)."""
         raise NotImplementedError
 
     def energy(self, u: Array, properties: Properties) -> Array:
+        raise NotImplementedError
+
+    def shares(self, u: Array, properties: Properties) -> tuple[Array, ...]:
+        """Vectors shaped like `u`, to be summed over all elements that meet at a block."""
         raise NotImplementedError
 
     def stiffening(self, u: Array, properties: Properties, shift: Array) -> Array:

@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from diffmem.elements.axial import Axial, AxialProperties
 from diffmem.elements.element import Element
+from diffmem.elements.fusion import stored
 from diffmem.elements.vectors import cross, dot, norm, unit
 
 # The order of `values` in `prepare`.
@@ -22,8 +23,7 @@ FORMING_PARAMETERS = ("prestress.warp", "prestress.fill", "prestress.shear", "wa
 class Guides(NamedTuple):
     """Where nodes may slide. A node's director, its normal or its line's tangent, is a sum over its triangles."""
 
-    nodes: Array  # (corners,)
-    in_surface: Array  # (all nodes,) 1 or 0; there is no element axis
+    in_surface: Array  # (corners,) 1 or 0
     on_line: Array
     by_normal: Array  # (corners,) the weight of the triangle's normal in the director of each corner
     by_corner: Array  # (corners, corners) and those of its corners' positions, which sum to zero
@@ -46,6 +46,7 @@ class FormingProperties(NamedTuple):
     prestress: Array
     warp_angle: Array
     constants: FormingConstants
+    pooled: tuple[Array, ...] = ()  # at each corner's node: the pull of the mesh's stiffness, and the director
 
 
 @dataclass(frozen=True)
@@ -53,26 +54,30 @@ class FormingMembrane(Element):
     """A triangle's force depends on its neighbours, through the directors of its nodes."""
 
     symmetric: ClassVar[bool] = False
+    pools: ClassVar[bool] = True
 
     def prepare(self, values: Array, points: Array, constants: FormingConstants) -> FormingProperties:
         return FormingProperties(
             points - points[0], points[0] - constants.warp_centre, values[:3], values[3], constants
         )
 
+    def shares(self, u: Array, properties: FormingProperties) -> tuple[Array, ...]:
+        return lax.optimization_barrier(_shares(u, properties, 0.0))[1:]
+
     def force(self, u: Array, properties: FormingProperties) -> Array:
-        guides = properties.constants.guides
-        pull, distortion, director = lax.optimization_barrier(_shares(u, properties, 0.0))
-        return pull + _apply(_projectors(_summed(director, guides), guides), distortion, guides)
+        pull, distortion, _ = lax.optimization_barrier(_shares(u, properties, 0.0))
+        director = properties.pooled[1].swapaxes(0, 1)
+        return pull + _apply(_projectors(director, properties.constants.guides), distortion)
 
     def tangent(self, u: Array, properties: FormingProperties, shift: Array) -> Array:
         guides = properties.constants.guides
-        (_, distortion, director), linear = jax.linearize(lambda v: _shares(v, properties, shift), u)
-        distortion, director = _summed(distortion, guides), _summed(director, guides)
-        projectors, turning = _projectors(director, guides), _turning(director, distortion, guides)
+        _, linear = jax.linearize(lambda v: _shares(v, properties, shift), u)
+        distortion, director = (own.swapaxes(0, 1) for own in properties.pooled)
+        projectors, turning = stored((_projectors(director, guides), _turning(director, distortion, guides)))
 
         def column(direction: Array) -> Array:
             pull, distortion, director = linear(jnp.broadcast_to(direction[..., None], u.shape))
-            return pull + _apply(projectors, distortion, guides) + _apply(turning, director, guides)
+            return pull + _apply(projectors, distortion) + _apply(turning, director)
 
         return jax.vmap(column, 0, 2)(jnp.eye(9).reshape(9, 3, 3))
 
@@ -112,33 +117,27 @@ def _shares(u: Array, properties: FormingProperties, shift: Array | float) -> tu
     return pull.swapaxes(0, 1), distortion.swapaxes(0, 1), director.swapaxes(0, 1)
 
 
-def _summed(shares: Array, guides: Guides) -> Array:
-    """(3, all nodes)."""
-    return jnp.zeros((len(guides.on_line), 3)).at[guides.nodes].add(shares.swapaxes(1, 2)).T
-
-
 def _axes(director: Array, guides: Guides) -> tuple[Array, Array]:
     length = jnp.sqrt(jnp.where(guides.in_surface + guides.on_line > 0, dot(director, director), 1.0))
     return director / length, length
 
 
 def _projectors(director: Array, guides: Guides) -> Array:
-    """On the directions in which each node may slide, (3, 3, all nodes)."""
+    """On the directions in which each corner may slide, (3, 3, corners)."""
     axis, _ = _axes(director, guides)
-    return guides.in_surface * jnp.eye(3)[..., None] + (guides.on_line - guides.in_surface) * axis[:, None] * axis
+    return guides.in_surface * jnp.eye(3)[..., None, None] + (guides.on_line - guides.in_surface) * axis[:, None] * axis
 
 
 def _turning(director: Array, force: Array, guides: Guides) -> Array:
     """The derivative of a projected force by the director."""
     axis, length = _axes(director, guides)
-    change = dot(axis, force) * (jnp.eye(3)[..., None] - 2 * axis[:, None] * axis) + axis[:, None] * force
+    change = dot(axis, force) * (jnp.eye(3)[..., None, None] - 2 * axis[:, None] * axis) + axis[:, None] * force
     return (guides.on_line - guides.in_surface) * change / length
 
 
-def _apply(matrices: Array, vectors: Array, guides: Guides) -> Array:
-    """Each node's matrix times the vectors, (corners, 3), that the triangles have there."""
-    own = matrices[..., guides.nodes]
-    return sum(own[:, j] * vectors[:, j] for j in range(3)).swapaxes(0, 1)  # type: ignore[union-attr]
+def _apply(matrices: Array, vectors: Array) -> Array:
+    """Each corner's matrix times its vector, (corners, 3)."""
+    return sum(matrices[:, j] * vectors[:, j] for j in range(3)).swapaxes(0, 1)  # type: ignore[union-attr]
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,10 @@ class GeneralMembrane(Membrane):
     energies: tuple[UserEnergy, ...] = ()
     von_karman: bool = False  # whether any element has that strain
 
+    @property
+    def iterates(self) -> bool:
+        return bool(self.steps or self.energies)
+
     def prepare(self, values: Array, points: Array, constants: GeneralConstants) -> GeneralProperties:  # type: ignore[override]
         radial = radial_direction(constants.warp_direction, constants.warp_centre, points[:3])
         direction = jnp.where(constants.radial, radial, constants.warp_direction)

@@ -35,6 +35,10 @@ class Gauge(Element):
     membrane: Membrane
     measure: str
 
+    @property
+    def iterates(self) -> bool:
+        return self.membrane.iterates
+
     def prepare(self, values: Array, points: Array, constants: Any) -> Properties:
         return self.membrane.prepare(values, points, constants)
 

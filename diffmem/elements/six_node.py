@@ -71,6 +71,10 @@ class SixNode(Element):
     def has_tangent(self) -> bool:  # type: ignore[override]
         return self.flat.has_tangent
 
+    @property
+    def iterates(self) -> bool:
+        return self.flat.iterates
+
     def at_points(self, function: Callable[[Array, Properties], Array], u: Array, properties: Properties) -> Array:
         return jax.vmap(function)(_mixed(_FLAT, u), properties)
 

@@ -19,6 +19,16 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def under_transform(arguments: Any) -> bool:
+    # Inside jit even a kernel of concrete values gives a tracer.
+    return is_traced((arguments, _probe()))
+
+
+@jax.jit
+def _probe() -> jax.Array:
+    return jnp.zeros(())
+
+
 @dataclass(frozen=True)
 class Flow:
     staged: bool

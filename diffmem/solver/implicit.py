@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from diffmem.solver.continuation import Outcome, equilibrate
-from diffmem.solver.flow import Flow, is_traced
+from diffmem.solver.flow import Flow, under_transform
 from diffmem.solver.newton import Status
 from diffmem.solver.structure import Structure
 
@@ -39,16 +39,6 @@ def _settle(flow: Flow, structure: Structure, values: Any, start: Any, tolerance
 
 # Jitted here, like `_movement`, so that a transform without jit around it is traced and compiled only once.
 _staged = jax.jit(partial(_settle, Flow(staged=True)))
-
-
-def under_transform(arguments: Any) -> bool:
-    # Inside jit even a kernel of concrete values gives a tracer.
-    return is_traced((arguments, _probe()))
-
-
-@jax.jit
-def _probe() -> Array:
-    return jnp.zeros(())
 
 
 @_equilibrium.defjvp

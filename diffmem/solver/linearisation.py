@@ -15,7 +15,7 @@ from scipy import sparse
 from diffmem.errors import NoEquilibrium
 from diffmem.mesh.mesh import Floats, Indices
 from diffmem.solver.linear import Factor, one_thread
-from diffmem.solver.part import PRESTRESS, Part, force_slopes, response_slopes, tangent
+from diffmem.solver.part import PRESTRESS, Part
 from diffmem.solver.parts import FABRIC
 from diffmem.solver.second_derivatives import response_hessian
 from diffmem.solver.structure import Structure
@@ -147,11 +147,13 @@ class Linearisation:
 
     @cached_property
     def _force_slopes(self) -> dict[str, Array]:
-        return {name: force_slopes(part, *self._arguments()) for name, part in self.structure.parts.items()}
+        parts = self.structure.parts.items()
+        return {name: self._system.kernels(name).force_slopes(part, *self._arguments()) for name, part in parts}
 
     def _slopes(self, name: str) -> tuple[Array, Array]:
         if name not in self._response_slopes:
-            self._response_slopes[name] = response_slopes(self.structure.parts[name], *self._arguments())
+            part, kernels = self.structure.parts[name], self._system.kernels(name)
+            self._response_slopes[name] = kernels.response_slopes(part, *self._arguments())
         return self._response_slopes[name]
 
     def _movement_slopes(self, name: str) -> Floats | None:
@@ -159,7 +161,8 @@ class Linearisation:
         part = self.structure.parts[name]
         if self.structure.imposed is None or not part.element.has_tangent:
             return None
-        entries = tangent(part, self._system.properties[name], self.u, self.structure.offset, np.zeros(()))
+        kernels, own = self._system.kernels(name), self._system.properties[name]
+        entries = kernels.tangent(part, own, self.u, self.structure.offset, np.zeros(()))
         return np.asarray(entries).reshape(3 * len(part.blocks), -1, part.blocks.shape[1]).swapaxes(0, 1)
 
     def response_matrices(self, name: str) -> tuple[sparse.csr_array, sparse.csr_array]:

@@ -41,6 +41,17 @@ class Part:
     def displacements(self, u: Array, offset: Array) -> Array:
         return self.local(u + offset if self.keeps_shape else u)
 
+    def state(self, properties: Properties, u: Array, offset: Array) -> tuple[Array, Properties]:
+        """What the elements' forces and tangents take."""
+        local = self.displacements(u, offset)
+        if not self.element.pools:
+            return local, properties
+        sums = (self.local(self.summed(own, u)) for own in self.element.shares(local, properties))
+        return local, properties._replace(pooled=tuple(sums))
+
+    def summed(self, local: Array, like: Array) -> Array:
+        return jnp.zeros_like(like).at[self.blocks].add(local.swapaxes(1, 2), mode="promise_in_bounds")
+
     def own_values(self, values: Array) -> Array:
         own = jnp.concatenate([values, jnp.array([0.0, 1.0])])[self.slots]
         return own if self.modes is None else own.at[PRESTRESS].add(self.modes[1] @ values[self.modes[0]])
@@ -63,8 +74,8 @@ def prepare(part: Part, values: Array, points: Array, offset: Array) -> Properti
 @_differentiable
 def forces(part: Part, properties: Properties, u: Array, offset: Array, weights: Array) -> tuple[Array, Array]:
     """The forces summed on the blocks, and the sum of their weighted squares before they cancel."""
-    local = stored(part.element.force(part.displacements(u, offset), properties))
-    total = jnp.zeros_like(u).at[part.blocks].add(local.swapaxes(1, 2), mode="promise_in_bounds")
+    local = stored(part.element.force(*part.state(properties, u, offset)))
+    total = part.summed(local, u)
     squares = dot(local.swapaxes(0, 1), local.swapaxes(0, 1))
     return total, jnp.vdot(squares, jnp.square(weights).at[part.blocks].get(mode="promise_in_bounds"))
 
@@ -73,7 +84,7 @@ def forces(part: Part, properties: Properties, u: Array, offset: Array, weights:
 @jax.jit
 def tangent(part: Part, properties: Properties, u: Array, offset: Array, shift: Array) -> Array:
     # Fused with the flattening, the loop would work out every index by division.
-    return stored(part.element.tangent(part.displacements(u, offset), properties, shift)).ravel()
+    return stored(part.element.tangent(*part.state(properties, u, offset), shift)).ravel()
 
 
 @kept
@@ -87,27 +98,32 @@ def response(part: Part, properties: Properties, u: Array, offset: Array) -> Arr
 @jax.jit
 def force_slopes(part: Part, values: Array, u: Array, points: Array, offset: Array) -> Array:
     """(element's parameters, element's displacements, elements)."""
-    own, local, properties = _inputs(part, values, u, points, offset)
-    return _slopes(lambda own: part.element.force(local, properties(own)), own)
+    return element_force_slopes(part.element, *_inputs(part, values, u, points, offset))
 
 
 @kept
 @jax.jit
 def response_slopes(part: Part, values: Array, u: Array, points: Array, offset: Array) -> tuple[Array, Array]:
     """(element's displacements, components, elements) and (element's parameters, components, elements)."""
-    own, local, properties = _inputs(part, values, u, points, offset)
-    return (
-        _slopes(lambda local: part.element.response(local, properties(own)), local),
-        _slopes(lambda own: part.element.response(local, properties(own)), own),
-    )
+    return element_response_slopes(part.element, *_inputs(part, values, u, points, offset))
 
 
-def _inputs(
-    part: Part, values: Array, u: Array, points: Array, offset: Array
-) -> tuple[Array, Array, Callable[[Array], Properties]]:
-    gathered = part.own_values(values), part.displacements(u, offset), part.reference(points, offset)
-    own, local, reference = stored(gathered)
-    return own, local, lambda own: stored(part.element.prepare(own, reference, part.constants))
+def element_force_slopes(element: Element, local: Array, own: Array, reference: Array, constants: Any) -> Array:
+    return _slopes(lambda own: element.force(local, stored(element.prepare(own, reference, constants))), own)
+
+
+def element_response_slopes(
+    element: Element, local: Array, own: Array, reference: Array, constants: Any
+) -> tuple[Array, Array]:
+    def respond(local: Array, own: Array) -> Array:
+        return element.response(local, stored(element.prepare(own, reference, constants)))
+
+    return _slopes(lambda local: respond(local, own), local), _slopes(lambda own: respond(local, own), own)
+
+
+def _inputs(part: Part, values: Array, u: Array, points: Array, offset: Array) -> tuple[Any, ...]:
+    gathered = part.displacements(u, offset), part.own_values(values), part.reference(points, offset)
+    return *stored(gathered), part.constants
 
 
 def _slopes(function: Callable[[Array], Array], at: Array) -> Array:

@@ -12,8 +12,9 @@ from jax import Array
 
 from diffmem.elements.element import Properties
 from diffmem.model.definition import Definition
-from diffmem.solver import part as kernels
-from diffmem.solver.flow import Flow, flow_for
+from diffmem.solver import host_kernels
+from diffmem.solver import part as xla_kernels
+from diffmem.solver.flow import Flow, flow_for, is_traced, under_transform
 from diffmem.solver.linear import LinearSolver, Pattern, linear_solver
 from diffmem.solver.part import Part
 
@@ -35,10 +36,17 @@ class Structure:
     imposed: "Imposed | None" = None
 
     def prepared(self, values: Any) -> "Prepared":
-        parts = sorted(self.parts.items())
-        properties = {name: kernels.prepare(part, values, self.points, self.offset) for name, part in parts}
+        on_host = self.linear.backend == "lapack" and not under_transform((self, values))
+        properties = {
+            name: _kernels(part, on_host).prepare(part, values, self.points, self.offset)
+            for name, part in sorted(self.parts.items())
+        }
         imposed = None if self.imposed is None else self.imposed.field(values)
-        return Prepared(self, properties, flow_for(properties), imposed)
+        return Prepared(self, properties, flow_for(properties), imposed, on_host)
+
+
+def _kernels(part: Part, on_host: bool) -> Any:
+    return host_kernels if on_host and not part.element.iterates else xla_kernels
 
 
 class Imposed(NamedTuple):
@@ -59,6 +67,11 @@ class Prepared:
     properties: dict[str, Properties]
     flow: Flow
     imposed: Array | None = None  # (blocks, 3)
+    on_host: bool = False
+
+    def kernels(self, name: str, *given: Any) -> Any:
+        """The module whose kernels serve this part, with these arguments."""
+        return _kernels(self.structure.parts[name], self.on_host and not self.flow.staged and not is_traced(given))
 
     def expand(self, x: Any) -> Array:
         offset, free = self.structure.offset, self.structure.free
@@ -84,17 +97,18 @@ class Prepared:
         """The entries of the element matrices, in the order of the linear solver's pattern."""
         u, structure, shift = self.expand(x), self.structure, self.flow.xp.asarray(shift, float)
         return tuple(
-            kernels.tangent(structure.parts[name], own, u, structure.offset, shift)
+            self.kernels(name, shift).tangent(structure.parts[name], own, u, structure.offset, shift)
             for name, own in self.properties.items()
             if structure.parts[name].element.has_tangent
         )
 
     def response(self, name: str, u: Array) -> Array:
-        return kernels.response(self.structure.parts[name], self.properties[name], u, self.structure.offset)
+        structure = self.structure
+        return self.kernels(name, u).response(structure.parts[name], self.properties[name], u, structure.offset)
 
     def _share(self, name: str, u: Array) -> tuple[Array, Array]:
-        structure = self.structure
-        return kernels.forces(structure.parts[name], self.properties[name], u, structure.offset, structure.weights)
+        structure, own = self.structure, self.properties[name]
+        return self.kernels(name, u).forces(structure.parts[name], own, u, structure.offset, structure.weights)
 
     @cached_property
     def _fixed_loads(self) -> dict[str, tuple[Array, Array]]:

@@ -11,6 +11,7 @@ import jax
 import jaxlib
 from jax import export
 
+from diffmem.elements.element import Element
 from diffmem.errors import ModelError
 from diffmem.files import replacing
 from diffmem.solver.flow import is_traced
@@ -27,17 +28,16 @@ def keep_traces(folder: Path | None) -> None:
 def kept(kernel: Callable[..., Any]) -> Any:
     """For a jitted kernel that takes a part first, and returns arrays or tuples of them."""
 
-    def recalled(*arguments: Any) -> Any:
-        leaves, tree = jax.tree.flatten(arguments)
+    def exported(part: Any, *arguments: Any) -> Any:
+        leaves, tree = jax.tree.flatten((part, *arguments))
         shapes = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves]
-        path = Path(_folder or "", hashlib.sha256(repr((_code(), kernel.__name__, tree, shapes)).encode()).hexdigest())
-        if (program := _read(path)) is None:
-            flattened = jax.jit(lambda *flat: kernel(*jax.tree.unflatten(tree, flat)))
-            program = bytes(export.export(flattened)(*shapes).serialize())
-            _write(path, program)
+        flattened = jax.jit(lambda *flat: kernel(*jax.tree.unflatten(tree, flat)))
+        program = recalled(
+            part.element, (kernel.__name__, tree, shapes), lambda: bytes(export.export(flattened)(*shapes).serialize())
+        )
         return export.deserialize(bytearray(program)).call(*leaves)
 
-    from_disk = jax.jit(recalled)
+    from_disk = jax.jit(exported)
 
     @wraps(kernel)
     def call(part: Any, *arguments: Any) -> Any:
@@ -47,11 +47,21 @@ def kept(kernel: Callable[..., Any]) -> Any:
     return call
 
 
+def recalled(element: Any, key: tuple[Any, ...], trace: Callable[[], bytes]) -> bytes:
+    """What `trace` gave when it was last asked with this key, whose repr must say all that it depends on."""
+    if _folder is None or not _is_ours(element):
+        return trace()
+    path = _folder / hashlib.sha256(repr((_code(), key)).encode()).hexdigest()
+    if (program := _read(path)) is None:
+        _write(path, program := trace())
+    return program
+
+
 def _is_ours(element: Any) -> bool:
     """Whether our source and the element's repr say all that it does. A user's function can change unseen."""
     settings = vars(element).values()
     return type(element).__module__.startswith("diffmem.") and all(
-        isinstance(x, int | str) or x == () for x in settings
+        isinstance(x, int | str) or x == () or (isinstance(x, Element) and _is_ours(x)) for x in settings
     )
 
 

@@ -11,8 +11,8 @@ from diffmem.errors import ModelError, suggestion
 from diffmem.progress import Progress, silent
 from diffmem.solver.batch.solver import BatchSolver
 from diffmem.solver.batch.table import sample_table
-from diffmem.solver.flow import is_traced
-from diffmem.solver.implicit import equilibrium, under_transform
+from diffmem.solver.flow import is_traced, under_transform
+from diffmem.solver.implicit import equilibrium
 from diffmem.solver.model import Model
 from diffmem.solver.newton import TOLERANCE
 from diffmem.solver.state import State, checked_tolerance, require_model, state_at, unloaded

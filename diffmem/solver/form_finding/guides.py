@@ -48,7 +48,7 @@ def node_guides(definition: Definition, loaded: Indices) -> Guides:
     np.add.at(by_corner, (own, other, element), sign * on_line[node])
     np.add.at(by_corner, (own, own, element), -sign * on_line[node])
     by_normal = in_surface[triangles.T] * _facing(sides, edge_of, sheets)
-    fields: list[Any] = [triangles.T.astype(np.int32), 1.0 * in_surface, 1.0 * on_line, by_normal, by_corner]
+    fields: list[Any] = [1.0 * in_surface[triangles.T], 1.0 * on_line[triangles.T], by_normal, by_corner]
     return Guides(*fields)
 
 

@@ -5,15 +5,14 @@ Fortran's order, and BLAS takes every argument by its address.
 """
 
 import ctypes
-from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numba.extending import get_cython_function_address
 
 from diffmem.mesh.mesh import Floats, Indices
+from diffmem.solver.compiled import compiled
 
 _ARGUMENTS = {"potrf": 5, "trtri": 6, "trmm": 11, "syrk": 10, "gemm": 13, "gemv": 11}
 _LETTERS = np.frombuffer(b"LRTN", np.uint8).copy()
@@ -59,14 +58,7 @@ def _routine(name: str) -> Any:
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * _ARGUMENTS[name[1:]])(address)
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return njit(function, nogil=True, cache=True)
-    except RuntimeError:  # there is no folder to cache in
-        return njit(function, nogil=True)
-
-
-@_compiled
+@compiled
 def _inherit(fronts: Fronts, front: int, workspace: Floats, target: Floats, height: int, skipped: int) -> None:
     """Add the children's updates to `target`: the columns of the front from `skipped` on, without the rows before."""
     end = skipped + len(target) // max(height, 1)
@@ -80,7 +72,7 @@ def _inherit(fronts: Fronts, front: int, workspace: Floats, target: Floats, heig
                     target[np.uint64(offset + rows[np.uint64(row)])] += workspace[np.uint64(source + row)]
 
 
-@_compiled
+@compiled
 def _eliminate(
     fronts: Fronts,
     order: Indices,
@@ -129,7 +121,7 @@ def _eliminate(
     return True
 
 
-@_compiled
+@compiled
 def _substitute(
     fronts: Fronts,
     order: Indices,

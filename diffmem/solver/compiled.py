@@ -1,0 +1,13 @@
+"""Loops that Numba compiles, once for each installation."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    try:
+        return njit(function, nogil=True, cache=True)
+    except RuntimeError:  # there is no folder to cache in
+        return njit(function, nogil=True)

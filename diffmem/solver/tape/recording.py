@@ -1,0 +1,90 @@
+"""Records a function on a tape when it is first called, and plays that tape from then on."""
+
+import pickle
+import threading
+from collections.abc import Callable
+from functools import wraps
+from math import prod
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from diffmem.elements.element import Element
+from diffmem.solver.tape.graph import Graph
+from diffmem.solver.tape.layout import Tape, laid_out
+from diffmem.solver.tape.rearranging import UnsupportedError
+from diffmem.solver.tape.unrolling import unrolled
+from diffmem.solver.traces import recalled
+
+Kinds = tuple[tuple[tuple[int, ...], np.dtype], ...]  # of arrays: the shape without the element axis, and the type
+
+
+class Recording(NamedTuple):
+    tape: Tape
+    results: Kinds
+    tree: Any  # of the results
+
+
+def taped(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For `function(element, *pytrees)`, which must treat each element on its own. Results are NumPy arrays.
+
+    Every array that it takes or gives has the element axis last. What a tape cannot hold, XLA compiles.
+    """
+    recordings: dict[Any, Recording | None] = {}
+    jitted, lock = jax.jit(function, static_argnums=0), threading.Lock()
+
+    @wraps(function)
+    def call(element: Element, *arguments: Any) -> Any:
+        leaves, tree = jax.tree.flatten(arguments)
+        kinds = tuple([(leaf.shape[:-1], leaf.dtype) for leaf in leaves])
+        if (key := (element, tree, kinds)) not in recordings:
+            with lock:
+                if key not in recordings:
+                    recordings[key] = _recalled(function, *key)
+        if (recording := recordings[key]) is None:
+            return jax.tree.map(np.asarray, jitted(element, *arguments))
+        return _played(recording, leaves)
+
+    return call
+
+
+def _played(recording: Recording, leaves: list[Any]) -> Any:
+    from diffmem.solver.tape.player import play  # a command that solves nothing need not wait for Numba
+
+    (count,) = {leaf.shape[-1] for leaf in leaves}
+    results = [np.empty((*shape, count)) for shape, _ in recording.results]
+    play(recording.tape, [*(np.ascontiguousarray(leaf, float) for leaf in leaves), *results], count)
+    typed = [result.astype(kind, copy=False) for result, (_, kind) in zip(results, recording.results, strict=True)]
+    return recording.tree.unflatten(typed)
+
+
+def _recalled(function: Callable[..., Any], element: Element, tree: Any, kinds: Kinds) -> Recording | None:
+    def record() -> bytes:
+        try:
+            return pickle.dumps(recorded(function, element, tree, kinds))
+        except UnsupportedError:
+            return pickle.dumps(None)
+
+    return pickle.loads(recalled(element, (function.__module__, function.__name__, element, tree, kinds), record))
+
+
+def recorded(function: Callable[..., Any], element: Element, tree: Any, kinds: Kinds) -> Recording:
+    one_element = [jax.ShapeDtypeStruct((*shape, 1), kind) for shape, kind in kinds]
+    trace = jax.make_jaxpr(lambda *leaves: function(element, *tree.unflatten(leaves)), return_shape=True)
+    (program, results), graph = trace(*one_element), Graph()
+    arguments = [
+        np.array([graph.input(array, row) for row in range(prod(shape))], np.int64).reshape(*shape, 1)
+        for array, (shape, _) in enumerate(kinds)
+    ]
+    with np.errstate(all="ignore"):
+        found = unrolled(graph, program, arguments)
+    if any(nodes.shape[-1:] != (1,) for nodes in found):
+        raise UnsupportedError("a result without the element axis")
+    places = [
+        (node, array, row)
+        for array, nodes in enumerate(found, len(kinds))
+        for row, node in enumerate(nodes.ravel().tolist())
+    ]
+    shapes, result_tree = jax.tree.flatten(results)
+    return Recording(laid_out(graph, places), tuple((own.shape[:-1], own.dtype) for own in shapes), result_tree)
