@@ -1,13 +1,15 @@
 """`assess`: the reliability index of every element, and what governs."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
 from diffmem.analysis.checks import model_checks
-from diffmem.analysis.direct import DirectSearch
+from diffmem.analysis.direct import DirectSearch, at_the_origin
 from diffmem.analysis.influence import Influence, influences
 from diffmem.analysis.limit_states import Direction, LimitStates, chosen_elements, fabric_limit_states
 from diffmem.analysis.on_solver import sample_on_solver, solver_margin, sorm_on_solver
@@ -19,11 +21,14 @@ from diffmem.analysis.whole_roof import roof_reliability, sampling_centres
 from diffmem.errors import ModelError, listing, suggestion
 from diffmem.mesh.mesh import Floats, Indices
 from diffmem.progress import Progress, silent
+from diffmem.solver.cores import together
+from diffmem.solver.linear import one_thread
 from diffmem.solver.model import Model
 from reliability import NoDesignPoint, SamplingResult, SormResult, SystemResult
 
 METHODS = ("linear", "product", "direct")
 _FAR = 0.1  # between the linear β and the direct one; near β = 3 it is a factor of 1.4 in pf
+_MOST_SIDE_BY_SIDE = 50_000  # unknowns. Beyond this one factorisation keeps the cores busy, and memory counts.
 
 
 @dataclass(frozen=True)
@@ -172,25 +177,41 @@ def _case(
         return Assessment(name, method, chosen, beta, direct, governing, linear, leading=leading), row
 
     (result, row), warnings = summary("linear"), []
+    origin = at_the_origin(model, space, nominal) if method == "direct" else None
+
+    def search_fabric(progress: Progress) -> DirectSearch:
+        search = DirectSearch(model, name, space, states, nominal, found, progress, origin)
+        (search.search_all if every else search.search_governing)()
+        return search
+
+    tasks = [partial(assess_part, model, name, method, space, check, nominal, origin=origin) for check in checks]
+    if method == "direct":
+        search, *assessed = _carried_out(model, [search_fabric, *tasks], progress)
+    else:
+        assessed = [task(progress) for task in tasks]
     if method == "product":
         found = expanded_design_points(space, states, nominal, product=True)
         result, row = summary(method, result)
     elif method == "direct":
-        search = DirectSearch(model, name, space, states, nominal, found, progress)
-        (search.search_all if every else search.search_governing)()
         found, is_direct, linear_beta = search.found, search.is_direct, result.governing.beta
         result, row = summary(method, result)
         result = replace(result, nearest_collapse=search.nearest_collapse)
         warnings += _direct_warnings(search, linear_beta, result.governing.beta)
     if np.isfinite(found.beta[row]):
         warnings += _impossible(model, space.values(found.point[row]))
-    for check in checks:
-        progress(f"{name}: {check.name}")
-        result.parts[check.name], own = assess_part(model, name, method, space, check, nominal, progress)
+    for check, (part, own) in zip(checks, assessed, strict=True):
+        result.parts[check.name] = part
         warnings += own
     collapse = min([result.nearest_collapse, *(part.nearest_collapse for part in result.parts.values())])
     result = replace(result, warnings=tuple(warnings), nearest_collapse=collapse)
     return _with_extras(model, result, space, states, found, row, extras, progress)
+
+
+def _carried_out(model: Model, searches: list[Callable[[Progress], Any]], progress: Progress) -> list[Any]:
+    if model.backend != "lapack" or len(model.structure.free) > _MOST_SIDE_BY_SIDE:
+        return [search(progress) for search in searches]
+    with one_thread():
+        return together(searches, progress)
 
 
 def _direct_warnings(search: DirectSearch, linear: float, direct: float) -> list[str]:

@@ -10,6 +10,7 @@ from diffmem.analysis.sensitivity import linearise
 from diffmem.errors import NoEquilibrium
 from diffmem.mesh.mesh import Floats
 from diffmem.progress import Progress
+from diffmem.solver.following import followed
 from diffmem.solver.linearisation import Linearisation
 from diffmem.solver.model import Model
 from reliability import NoDesignPoint, advance_search, start_search
@@ -17,6 +18,12 @@ from reliability import NoDesignPoint, advance_search, start_search
 _TOLERANCE = 1e-4  # in standard deviations
 _MOST_SEARCHES = 25
 _DOUBT = 0.05  # the error allowed for in an expanded β, over the squared distance from where it was expanded
+
+
+def at_the_origin(model: Model, space: RandomSpace, nominal: Linearisation) -> Linearisation | None:
+    """The equilibrium that every search begins with. If it is hard to find, each search deals with that."""
+    values = space.values(np.zeros(len(space.names)))
+    return followed(nominal, values) if model.definition.parameters.admissible(values) else None
 
 
 class DirectSearch:
@@ -31,7 +38,9 @@ class DirectSearch:
         nominal: Linearisation,
         linear: DesignPoints,
         progress: Progress,
+        origin: Linearisation | None = None,
     ) -> None:
+        """`origin` is the equilibrium at the median of every variable, if it is known."""
         self.model, self.combination, self.space, self.states, self.progress = (
             model,
             combination,
@@ -44,8 +53,7 @@ class DirectSearch:
         self.solves = 0
         self.nearest_collapse = np.inf  # the nearest trial point at which the structure had no equilibrium
         self.nearest_impossible = np.inf  # likewise, at which the parameters were not physical
-        self._origin: Linearisation | None = None
-        self._last = nominal
+        self._origin, self._last = origin, nominal
         # ω and the strengths enter the expansions exactly, so distance along them costs no accuracy.
         exact = [*states.demand_factors, *states.strength_factors, *np.unique(states.strength)]
         self._expanded = ~np.isin(space.slots, exact)
@@ -131,7 +139,7 @@ class DirectSearch:
             return None
         self.solves += 1
         try:
-            self._last = linearise(self.model, self.combination, values, self._last.x)
+            self._last = followed(self._last, values) or linearise(self.model, self.combination, values, self._last.x)
         except NoEquilibrium:
             self.nearest_collapse = min(self.nearest_collapse, float(np.linalg.norm(u)))
             return None

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import nnls
 
 from diffmem.mesh.mesh import Floats
 
@@ -27,6 +26,8 @@ def on_an_edge(trials: Sequence[Trial], tolerance: float) -> tuple[float, Floats
     best = np.where(np.abs(gaps) <= tolerance, distances, np.inf).argmin()
     if abs(gaps[best]) > tolerance or (distances[gaps < 0] < distances[best] - 10 * tolerance).any():
         return None
+    from scipy.optimize import nnls  # slow to import, and seldom needed
+
     near = np.linalg.norm(points - points[best], axis=1) <= _NEAR
     alpha = sign * points[best] / distances[best]
     if nnls(-gradients[near].T / slopes[near], alpha)[1] > _ANGLE:

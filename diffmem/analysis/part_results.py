@@ -42,13 +42,15 @@ def assess_part(
     check: Check,
     nominal: Linearisation,
     progress: Progress,
+    origin: Linearisation | None = None,
 ) -> tuple[PartResult, list[str]]:
     """The result, and warnings about it."""
+    progress(f"{combination}: {check.name}")
     states, warnings = check.states, []
     found = expanded_design_points(space, states, nominal, product=method == "product")
     is_direct, collapse = np.zeros(len(states), bool), np.inf
     if method == "direct":
-        search = DirectSearch(model, combination, space, states, nominal, found, progress)
+        search = DirectSearch(model, combination, space, states, nominal, found, progress, origin)
         try:
             search.search_governing()
             found, is_direct = search.found, search.is_direct

@@ -4,9 +4,12 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
+from queue import SimpleQueue
 from typing import TypeVar
+
+from diffmem.progress import Progress
 
 _MOST_THREADS = 4  # more would only queue for the lock
 _AHEAD = 16  # items whose results may wait in memory, so that a slow one holds up no thread
@@ -40,7 +43,7 @@ def side_by_side(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     if threads() < 2 or count < 2:
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(count, initializer=setattr, initargs=(_here, "confined", True))
+    pool = _pool(count)
     try:
         begun = deque(pool.submit(work, item) for item in items[:_AHEAD])
         for item in items[_AHEAD:]:
@@ -50,3 +53,33 @@ def side_by_side(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
             yield begun.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def together(tasks: Sequence[Callable[[Progress], R]], progress: Progress) -> list[R]:
+    """The results of long tasks. Only this thread calls `progress`; if it stops, each task ends at its next report."""
+    if threads() < 2 or len(tasks) < 2:
+        return [task(progress) for task in tasks]
+    pool, reports, stopped = _pool(threads()), SimpleQueue[str | None](), threading.Event()
+
+    def report(message: str) -> None:
+        if stopped.is_set():
+            raise CancelledError
+        reports.put(message)
+
+    try:
+        begun, results = [pool.submit(task, report) for task in tasks], []
+        for own in begun:
+            own.add_done_callback(lambda _: reports.put(None))
+        for own in begun:  # in order, so that the error of the first to fail is the one that is raised
+            while not (own.done() and reports.empty()):
+                if (message := reports.get()) is not None:
+                    progress(message)
+            results.append(own.result())
+        return results
+    finally:
+        stopped.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _pool(count: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(count, initializer=setattr, initargs=(_here, "confined", True))

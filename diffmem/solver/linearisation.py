@@ -18,7 +18,7 @@ from diffmem.solver.linear import Factor, one_thread
 from diffmem.solver.part import PRESTRESS, Part
 from diffmem.solver.parts import FABRIC
 from diffmem.solver.second_derivatives import response_hessian
-from diffmem.solver.structure import Structure
+from diffmem.solver.structure import Prepared, Structure
 
 
 class _Columns(NamedTuple):
@@ -42,10 +42,12 @@ class _Columns(NamedTuple):
 class Linearisation:
     """About the equilibrium `x` of the parameters `values * factors`. Derivatives are by `values`."""
 
-    def __init__(self, structure: Structure, values: Floats, factors: Floats, x: Any) -> None:
+    def __init__(
+        self, structure: Structure, values: Floats, factors: Floats, x: Any, system: Prepared | None = None
+    ) -> None:
         self.structure, self.values, self.x = structure, values, x
-        self._factors, self._factored = factors, values * factors
-        self._system = structure.prepared(self._factored)
+        self.factors, self._factored = factors, values * factors
+        self._system = system or structure.prepared(self._factored)
         self.u = self._system.expand(x)
         self._unknown = np.full(self.u.size, -1, np.int32)
         self._unknown[structure.free] = np.arange(len(x))
@@ -56,6 +58,12 @@ class Linearisation:
         # The modes of a prestress field reach every element, so they are chained on outside the sparse matrices.
         self._modes = next((part.modes for part in structure.parts.values() if part.modes is not None), None)
         self._by_prestress: dict[str, sparse.csr_array] = {}
+
+    @property
+    def factor(self) -> Factor:
+        """Of the true tangent."""
+        self._factor = self._factor or self.structure.linear.factor(self._system.tangent(self.x))
+        return self._factor
 
     def response(self, part: str) -> Floats:
         """(elements, components)."""
@@ -76,13 +84,12 @@ class Linearisation:
         """du/dp, (blocks, 3, len(wrt)), with the supports that are moved."""
         total = np.zeros((self.u.size, len(wrt)))
         if (imposed := self.structure.imposed) is not None:
-            total += (imposed.slots.reshape(-1, 1) == wrt) * imposed.scales.reshape(-1, 1) * self._factors[wrt]
+            total += (imposed.slots.reshape(-1, 1) == wrt) * imposed.scales.reshape(-1, 1) * self.factors[wrt]
         total[self.structure.free] = self.movement(wrt)
         return total.reshape(-1, 3, len(wrt))
 
     def jacobian(self, part: str, wrt: Indices) -> Floats:
         """The derivatives of `response(part)`, (elements, components, len(wrt))."""
-        self._start_on(part)
         movement = self.movement(wrt)
         by_unknowns, by_values = self.response_matrices(part)
         total = by_unknowns @ movement
@@ -97,7 +104,6 @@ class Linearisation:
 
     def weighted_gradient(self, part: str, weights: Floats) -> Floats:
         """The derivative of `weights @ response(part).ravel()` by every parameter."""
-        self._start_on(part)
         own = self.structure.parts[part]
         by_u, by_values = (_weighted(slopes, weights.reshape(slopes.shape[-1], -1).T) for slopes in self._slopes(part))
         return self._by_parameters(own, by_values, by_u) + self.pull_back(self._unknowns_of(own).summed(by_u))
@@ -105,7 +111,7 @@ class Linearisation:
     def weighted_hessian(self, part: str, weights: Floats, wrt: Indices) -> Floats:
         """The second derivatives of `weights @ response(part).ravel()`, (len(wrt), len(wrt))."""
         adjoint = self._solve(weights @ self.response_matrices(part)[0], transpose=True)
-        centre, directions = (self.x, self._factored), (self.movement(wrt), np.diag(self._factors)[:, wrt])
+        centre, directions = (self.x, self._factored), (self.movement(wrt), np.diag(self.factors)[:, wrt])
         return np.asarray(response_hessian(self.structure, part, weights, adjoint, centre, directions))
 
     def pull_back(self, weights: Floats) -> Floats:
@@ -195,16 +201,8 @@ class Linearisation:
                 np.add.at(total, (starts + columns.place[:, None]).ravel(), columns.scaled(slopes).ravel())
         return total.reshape(-1, count)[:-1]
 
-    def _start_on(self, part: str) -> None:
-        """Kernels return before they finish, so in this order XLA works out the slopes while LAPACK factors."""
-        if self._factor is None:
-            entries = self._system.tangent(self.x)
-            _ = self._force_slopes, self._slopes(part)
-            self._factor = self.structure.linear.factor(entries)
-
     def _solve(self, rhs: Floats, transpose: bool = False) -> Floats:
-        self._factor = self._factor or self.structure.linear.factor(self._system.tangent(self.x))
-        solution = np.asarray(self.structure.linear.solve(self._factor, rhs, transpose)) if rhs.size else rhs
+        solution = np.asarray(self.structure.linear.solve(self.factor, rhs, transpose)) if rhs.size else rhs
         if not np.isfinite(solution).all():
             raise NoEquilibrium("The equilibrium has no derivatives: a part is free to move. Support or brace it.", 1.0)
         return solution
@@ -221,11 +219,11 @@ class Linearisation:
         if (imposed := self.structure.imposed) is None:
             return None
         slots = _local(imposed.slots, part)
-        return _Columns(slots, _local(imposed.scales, part) * self._factors[slots], len(self.values))
+        return _Columns(slots, _local(imposed.scales, part) * self.factors[slots], len(self.values))
 
     def _parameters_of(self, part: Part) -> _Columns:
         slots, count = np.asarray(part.slots), len(self.values)
-        return _Columns(np.minimum(slots, count - 1), np.append(self._factors, [0, 0]).take(slots), count)
+        return _Columns(np.minimum(slots, count - 1), np.append(self.factors, [0, 0]).take(slots), count)
 
 
 def _local(field: Any, part: Part) -> Any:

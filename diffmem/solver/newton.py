@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from diffmem.solver.line_search import Point, line_search
-from diffmem.solver.linear import one_thread
+from diffmem.solver.linear import Factor, one_thread
 from diffmem.solver.secant import secant_steps
 from diffmem.solver.structure import Prepared
 
@@ -37,7 +37,8 @@ class _Iterate(NamedTuple):
     stuck: Any
 
 
-def newton(system: Prepared, x: Any, tolerance: Any) -> Attempt:
+def newton(system: Prepared, x: Any, tolerance: Any, nearby: Factor | None = None) -> Attempt:
+    """`nearby` is a definite tangent of a like state, to take the first step with. Not under a JAX transform."""
     flow, xp, structure = system.flow, system.flow.xp, system.structure
     weights = xp.asarray(structure.weights)[structure.free // 3]
     turning = structure.free // 3 >= len(structure.points)
@@ -57,16 +58,17 @@ def newton(system: Prepared, x: Any, tolerance: Any) -> Attempt:
         point, damping = state.point, state.damping
         # Under vmap, finished samples step along with the rest. NaN spares them the factorisation and the search.
         shift = xp.where(going(state), damping * imbalance(point) / max(len(weights), 1) ** 0.5, xp.nan)
-        factor = structure.linear.factor(system.tangent(point.x, shift))
+        known = nearby if nearby and not state.iterations else None
+        factor = known or structure.linear.factor(system.tangent(point.x, shift))
+        solve = partial(structure.linear.solve, factor, roughly=True)
 
         def advance() -> _Iterate:
-            direction = -xp.asarray(structure.linear.solve(factor, point.residual))
+            direction = -xp.asarray(solve(point.residual))
             relative = xp.max(abs(direction) / reach, initial=0.0)
             moved, length = line_search(flow, evaluate, point, direction, xp.minimum(1 / relative, 100.0))
             eased = xp.where(length < 0.9, xp.maximum(4 * damping, 1.0), xp.where(length >= 1, damping / 4, damping))
             # Under vmap every sample would wait for the others' secant steps, so only Python takes them.
             if not flow.staged and length > 0:
-                solve = partial(structure.linear.solve, factor)
                 moved = secant_steps(evaluate, solve, imbalance, point, moved, tolerance)
             converged = balanced(moved) | ((relative <= _ROUND_OFF) & (imbalance(point) <= 1e-6 * point.gross))
             return _Iterate(moved, eased, state.iterations + 1, converged, ~xp.isfinite(relative))

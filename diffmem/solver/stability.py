@@ -7,12 +7,10 @@ stable again. So the tangent is also tested with the beams straightened, and on 
 from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
-from jax import Array
 
 from diffmem.elements.beam import Beam, BeamProperties
-from diffmem.solver.part import Part
+from diffmem.solver.linear import Factor
 from diffmem.solver.parts import STRUTS
 from diffmem.solver.structure import Prepared
 
@@ -20,21 +18,23 @@ _BOWED = 0.01  # radians; below this the straightened tangent is the true one
 _LEAST_DIP = 1e-8  # a strain
 
 
-def is_stable(system: Prepared, before: Any, x: Any, loaded: Any) -> Any:
-    """`before` is the equilibrium that the step to `x` began from, and `loaded` whether it carried some load."""
+def is_stable(system: Prepared, before: Any, x: Any, loaded: Any, factor: Factor | None = None) -> Any:
+    """`before` is the equilibrium that the step to `x` began from, and `loaded` whether it carried some load.
+
+    `factor` is that of the tangent at `x`, if it is at hand.
+    """
     flow, xp, structure = system.flow, system.flow.xp, system.structure
     if not structure.can_buckle:
         return xp.asarray(True)
     u = system.expand(x)
-    # A kept kernel's result is tied to its device. Passed on as it is, it would have the tangent compiled again.
     straightened = {
-        name: _straightened(part, system.properties[name], u, structure.offset, xp.asarray(system.response(name, u)))
+        name: _straightened(system, name, u)
         for name, part in structure.parts.items()
         if part.element == Beam(corotational=True)
     }
-    bowed = xp.max(abs(u + structure.offset)[len(structure.points) :], initial=0.0) > _BOWED
+    bowed = xp.max(abs(u + xp.asarray(structure.offset))[len(structure.points) :], initial=0.0) > _BOWED
     dips, share = _deepest_dip(system, before, x, loaded)
-    needed = xp.stack([xp.asarray(True), bowed, dips])
+    needed = xp.stack([xp.asarray(factor is None), bowed, dips])
 
     def test(state: tuple[Any, Any]) -> tuple[Any, Any]:
         number, _ = state
@@ -47,7 +47,8 @@ def is_stable(system: Prepared, before: Any, x: Any, loaded: Any) -> Any:
         return number + 1, flow.branch(needed[number], definite, lambda: xp.asarray(True))
 
     below_euler = xp.max(xp.concatenate(list(euler_ratios(system, x).values()))) <= 1
-    return flow.loop(lambda state: state[1] & (state[0] < len(needed)), test, (xp.asarray(0), below_euler))[1]
+    so_far = below_euler if factor is None else below_euler & xp.asarray(factor.definite)
+    return flow.loop(lambda state: state[1] & (state[0] < len(needed)), test, (xp.asarray(0), so_far))[1]
 
 
 def euler_ratios(system: Prepared, x: Any) -> dict[str, Any]:
@@ -85,8 +86,9 @@ def _deepest_dip(system: Prepared, before: Any, x: Any, loaded: Any) -> tuple[An
     return strain.max() > _LEAST_DIP, share[strain.argmax()]
 
 
-@jax.jit
-def _straightened(part: Part, own: BeamProperties, u: Array, offset: Array, response: Array) -> BeamProperties:
+def _straightened(system: Prepared, name: str, u: Any) -> BeamProperties:
     """Beams that carry their present axial forces in their unstressed shape, as in a linear buckling analysis."""
-    stretch = response[:, 0] * own.length / own.rigidity
-    return own._replace(origin=part.displacements(u, offset), initial_stretch=stretch)
+    xp, own, structure = system.flow.xp, system.properties[name], system.structure
+    stretch = xp.asarray(system.response(name, u))[:, 0] * xp.asarray(own.length) / xp.asarray(own.rigidity)
+    origin = (u + xp.asarray(structure.offset))[xp.asarray(structure.parts[name].blocks)].swapaxes(1, 2)
+    return own._replace(origin=origin, initial_stretch=stretch)

@@ -15,11 +15,12 @@ from diffmem.solver.flow import is_traced
 from diffmem.solver.linear.band import Band, narrow_order
 from diffmem.solver.linear.dissection import dissect
 from diffmem.solver.linear.interface import Entries, Factor, Pattern
+from diffmem.solver.linear.nearly_symmetric import corrected
 from diffmem.solver.linear.scheme import Scheme, Solve
 
 _SYMMETRY = 1e-13  # skew entries this small, against the diagonal, are round-off
 _WIDEST_BAND = 80  # beyond this, nested dissection is faster
-_LEAF_NODES = 20
+_LEAF_NODES = 12
 
 
 @jax.tree_util.register_static
@@ -51,10 +52,10 @@ class HostSolver:
         factorisation = _Factorisation(self._layout, [np.asarray(part) for part in entries])
         return Factor(factorisation, factorisation.definite)
 
-    def solve(self, factor: Factor, rhs: Any, transpose: bool = False) -> Any:
+    def solve(self, factor: Factor, rhs: Any, transpose: bool = False, roughly: bool = False) -> Any:
         arguments: tuple[Any, ...]
         if isinstance(factor.data, _Factorisation):
-            call, arguments = partial(factor.data.solve, transpose=transpose), (rhs,)
+            call, arguments = partial(factor.data.solve, transpose=transpose, roughly=roughly), (rhs,)
             if not is_traced(rhs):
                 return call(rhs)
         else:
@@ -138,23 +139,42 @@ class _Factorisation:
             self.upper[layout.diagonal] = self.lower[layout.diagonal]
             scale, mean = np.sqrt(np.abs(self.lower[layout.diagonal])), (self.lower + self.upper) / 2
             bound = _SYMMETRY * scale[layout.rows] * scale[layout.columns]
-            self.symmetric = bool(np.all(abs(self.lower - mean) <= bound))
+            self._skewed = np.flatnonzero(abs(self.lower - mean) > bound)
+            self.symmetric = not len(self._skewed)
         with one_thread():
             self.cholesky = layout.scheme.cholesky(mean) if self.finite and count else None
         self.definite = np.bool_(self.cholesky is not None or not count)
+        self._nearly_symmetric = self.cholesky is not None and not isinstance(layout.scheme, Band)  # its LU is cheap
+
+    @cached_property
+    def skew(self) -> sparse.csr_array:
+        layout, own = self.layout, self._skewed
+        entries = (self.lower[own] - self.upper[own]) / 2, (layout.rows[own], layout.columns[own])
+        below = sparse.csr_array(entries, shape=(len(layout.order),) * 2)
+        return below - below.T
 
     @cached_property
     def lu(self) -> Solve:
         return self.layout.scheme.lu(self.lower, self.upper)
 
-    def solve(self, rhs: Any, transpose: bool = False) -> Floats:
+    def solve(self, rhs: Any, transpose: bool = False, roughly: bool = False) -> Floats:
         rhs = np.asarray(rhs, float)
         if rhs.size == 0 or not self.finite:
             return np.full(rhs.shape, np.nan)
         columns = np.ascontiguousarray(rhs.reshape(-1, rhs.shape[-1]).T).take(self.layout.order, axis=0)
         with one_thread(), np.errstate(all="ignore"):
-            found = (self.cholesky if self.symmetric and self.cholesky else self.lu)(columns, transpose)
+            found = self._solved(columns, transpose, roughly)
         return found.take(self.layout.place, axis=0).T.reshape(rhs.shape)
+
+    def _solved(self, columns: Floats, transpose: bool, roughly: bool) -> Floats:
+        if self.cholesky and self.symmetric:
+            return self.cholesky(columns, transpose)
+        if self.cholesky and self._nearly_symmetric:
+            found = corrected(self.cholesky, -self.skew if transpose else self.skew, columns, roughly)
+            if found is not None:
+                return found
+            self._nearly_symmetric = False
+        return self.lu(columns, transpose)
 
 
 @cache

@@ -60,8 +60,8 @@ class LinearSolver(Protocol):
 
     def factor(self, entries: Entries) -> Factor: ...
 
-    def solve(self, factor: Factor, rhs: Any, transpose: bool = False) -> Any:
+    def solve(self, factor: Factor, rhs: Any, transpose: bool = False, roughly: bool = False) -> Any:
         """`rhs` is (..., unknowns): many at once cost far less than one by one.
 
-        A singular matrix gives values that are not finite.
+        A singular matrix gives values that are not finite. `roughly` allows an error of a few per cent.
         """

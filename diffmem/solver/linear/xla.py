@@ -60,7 +60,7 @@ class XlaSolver:
         return Factor(blocks if self.symmetric else self._eliminate(values, symmetric=False), definite)
 
     @partial(jax.jit, static_argnames="transpose")
-    def solve(self, factor: Factor, rhs: Array, transpose: bool = False) -> Array:
+    def solve(self, factor: Factor, rhs: Array, transpose: bool = False, roughly: bool = False) -> Array:
         if not rhs.size:
             return rhs
         x = jnp.pad(rhs.reshape(-1, rhs.shape[-1]).T, ((0, 1), (0, 0)))
