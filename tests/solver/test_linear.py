@@ -109,3 +109,19 @@ def test_the_work_of_a_dissection_grows_as_n_to_the_three_halves():
         return sum(tree.count[front] * len(tree.unknowns(front)) ** 2 for front in tree.fronts)
 
     assert work(8000) / work(2000) < 4**1.65  # a band would give 4², and with the mast head 4³
+
+
+@pytest.mark.parametrize(("skew", "needs_lu"), [(0.02, False), (30.0, True)])
+@pytest.mark.parametrize("size", [1e-200, 1.0, 1e200])
+def test_a_small_skew_part_needs_no_lu(skew, needs_lu, size, monkeypatch):
+    (pattern, unsymmetric), (_, symmetric) = scattered(70, symmetric=False), scattered(70, symmetric=True)
+    entries = tuple(own + skew * (other - own) for own, other in zip(symmetric, unsymmetric, strict=True))
+    solver, matrix = solver_for(pattern, "frontal", monkeypatch), dense(pattern, entries)
+    factor, loads = solver.factor(entries), np.random.default_rng(1).normal(size=(3, pattern.size)) * [[1], [0], [1e-9]]
+    for transpose in (False, True):
+        expected = np.linalg.solve(matrix.T if transpose else matrix, loads.T).T
+        scale = np.maximum(abs(expected).max(axis=1, keepdims=True), 1e-300)
+        for roughly, allowed in ((False, 1e-12), (True, 0.03)):
+            found = solver.solve(factor, size * loads, transpose, roughly) / size
+            np.testing.assert_allclose(found / scale, expected / scale, atol=allowed)
+    assert ("lu" in vars(factor.data)) == needs_lu

@@ -2,22 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from diffmem.mesh.mesh import Floats
-from diffmem.solver.tape.graph import CONSTANT, INPUT, OPERATIONS, Graph
-
-# A product that is used once goes with its sum or difference, which spares a third of the steps.
-FUSED = ("mul_add", "mul_sub", "sub_mul")  # a b + c, a b - c and c - a b
-STEPS = (*OPERATIONS, *FUSED, "load", "store")
-
-
-class Tape(NamedTuple):
-    steps: Any  # (steps, 5): an index into STEPS, a register, and three more; to load or store, an array and its row
-    constants: Floats  # of the first registers
-    registers: int
+from diffmem.solver.tape.graph import CONSTANT, INPUT, Graph
+from diffmem.solver.tape.player import STEPS, Tape
 
 
 def laid_out(graph: Graph, results: Sequence[tuple[int, int, int]]) -> Tape:
@@ -67,6 +57,7 @@ def _depth_first(terms: list[tuple[Any, ...]], wanted: Sequence[int]) -> list[in
 
 
 def _fuse(terms: list[tuple[Any, ...]], wanted: Sequence[int]) -> None:
+    """A product that is used once goes with its sum or difference, which spares a quarter of the steps."""
     needed = _depth_first(terms, wanted)
     uses = Counter([*wanted, *(own for node in needed for own in _operands(terms[node]))])
     for node in needed:

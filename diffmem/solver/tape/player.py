@@ -1,7 +1,7 @@
 """The loop that plays a tape, compiled by Numba. Each step works on a block of elements with vector instructions."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -11,12 +11,16 @@ from numba.extending import intrinsic
 
 from diffmem.mesh.mesh import Floats
 from diffmem.solver.compiled import compiled
-from diffmem.solver.tape.layout import STEPS, Tape
 
 _BLOCK = 64  # elements
 _BYTES = 8 * _BLOCK
 _VECTOR = ir.VectorType(ir.DoubleType(), _BLOCK)
-_LOAD, _STORE = STEPS.index("load"), STEPS.index("store")
+
+
+class Tape(NamedTuple):
+    steps: Any  # (steps, 5): an index into STEPS, a register, and three more; to load or store, an array and its row
+    constants: Floats  # of the first registers
+    registers: int
 
 
 def play(tape: Tape, arrays: Sequence[Floats], count: int) -> None:
@@ -69,6 +73,9 @@ _INSTRUCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "mul_sub": (3, lambda builder, a, b, c: builder.fsub(builder.fmul(a, b), c)),
     "sub_mul": (3, lambda builder, a, b, c: builder.fsub(c, builder.fmul(a, b))),
 }
+# Numba compiles these numbers in, and notices changes only in this file.
+STEPS = (*_INSTRUCTIONS, "load", "store")
+_LOAD, _STORE = STEPS.index("load"), STEPS.index("store")
 
 
 @intrinsic
@@ -108,22 +115,12 @@ _move_block, _move_one = _mover(_VECTOR), _mover(ir.DoubleType())
 def _play(steps: Any, registers: int, arrays: Any, count: int) -> None:
     for start in range(0, count, _BLOCK):
         for index in range(len(steps)):
-            step, own, first, second = (
-                steps[index, 0],
-                registers + _BYTES * steps[index, 1],
-                steps[index, 2],
-                steps[index, 3],
-            )
+            step, own = steps[index, 0], registers + _BYTES * steps[index, 1]
+            a, b, c = steps[index, 2], steps[index, 3], steps[index, 4]
             if step < _LOAD:
-                _calculate(
-                    step,
-                    own,
-                    registers + _BYTES * first,
-                    registers + _BYTES * second,
-                    registers + _BYTES * steps[index, 4],
-                )
+                _calculate(step, own, registers + _BYTES * a, registers + _BYTES * b, registers + _BYTES * c)
                 continue
-            row = arrays[first] + 8 * (second * count + start)
+            row = arrays[a] + 8 * (b * count + start)
             source, target = (own, row) if step == _STORE else (row, own)
             if start + _BLOCK <= count:
                 _move_block(source, target)

@@ -5,25 +5,30 @@ import threading
 from collections.abc import Callable
 from functools import wraps
 from math import prod
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
 
 from diffmem.elements.element import Element
 from diffmem.solver.tape.graph import Graph
-from diffmem.solver.tape.layout import Tape, laid_out
 from diffmem.solver.tape.rearranging import UnsupportedError
 from diffmem.solver.tape.unrolling import unrolled
 from diffmem.solver.traces import recalled
+
+if TYPE_CHECKING:  # a command that solves nothing need not wait for Numba
+    from diffmem.solver.tape.player import Tape
 
 Kinds = tuple[tuple[tuple[int, ...], np.dtype], ...]  # of arrays: the shape without the element axis, and the type
 
 
 class Recording(NamedTuple):
-    tape: Tape
+    tape: "Tape"
     results: Kinds
     tree: Any  # of the results
+
+
+RECORDINGS: dict[tuple[Any, ...], Recording | None] = {}  # by function, element and arguments; None if left to XLA
 
 
 def taped(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -31,18 +36,17 @@ def taped(function: Callable[..., Any]) -> Callable[..., Any]:
 
     Every array that it takes or gives has the element axis last. What a tape cannot hold, XLA compiles.
     """
-    recordings: dict[Any, Recording | None] = {}
     jitted, lock = jax.jit(function, static_argnums=0), threading.Lock()
 
     @wraps(function)
     def call(element: Element, *arguments: Any) -> Any:
         leaves, tree = jax.tree.flatten(arguments)
         kinds = tuple([(leaf.shape[:-1], leaf.dtype) for leaf in leaves])
-        if (key := (element, tree, kinds)) not in recordings:
+        if (key := (function, element, tree, kinds)) not in RECORDINGS:
             with lock:
-                if key not in recordings:
-                    recordings[key] = _recalled(function, *key)
-        if (recording := recordings[key]) is None:
+                if key not in RECORDINGS:
+                    RECORDINGS[key] = _recalled(*key)
+        if (recording := RECORDINGS[key]) is None:
             return jax.tree.map(np.asarray, jitted(element, *arguments))
         return _played(recording, leaves)
 
@@ -50,9 +54,11 @@ def taped(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _played(recording: Recording, leaves: list[Any]) -> Any:
-    from diffmem.solver.tape.player import play  # a command that solves nothing need not wait for Numba
+    from diffmem.solver.tape.player import play
 
-    (count,) = {leaf.shape[-1] for leaf in leaves}
+    count, *others = {leaf.shape[-1] for leaf in leaves}
+    if others:
+        raise ValueError("A tape takes arrays with the same number of elements.")
     results = [np.empty((*shape, count)) for shape, _ in recording.results]
     play(recording.tape, [*(np.ascontiguousarray(leaf, float) for leaf in leaves), *results], count)
     typed = [result.astype(kind, copy=False) for result, (_, kind) in zip(results, recording.results, strict=True)]
@@ -62,14 +68,16 @@ def _played(recording: Recording, leaves: list[Any]) -> Any:
 def _recalled(function: Callable[..., Any], element: Element, tree: Any, kinds: Kinds) -> Recording | None:
     def record() -> bytes:
         try:
-            return pickle.dumps(recorded(function, element, tree, kinds))
+            return pickle.dumps(_recorded(function, element, tree, kinds))
         except UnsupportedError:
             return pickle.dumps(None)
 
     return pickle.loads(recalled(element, (function.__module__, function.__name__, element, tree, kinds), record))
 
 
-def recorded(function: Callable[..., Any], element: Element, tree: Any, kinds: Kinds) -> Recording:
+def _recorded(function: Callable[..., Any], element: Element, tree: Any, kinds: Kinds) -> Recording:
+    from diffmem.solver.tape.layout import laid_out
+
     one_element = [jax.ShapeDtypeStruct((*shape, 1), kind) for shape, kind in kinds]
     trace = jax.make_jaxpr(lambda *leaves: function(element, *tree.unflatten(leaves)), return_shape=True)
     (program, results), graph = trace(*one_element), Graph()
