@@ -6,8 +6,8 @@ from typing import Any
 from numba import njit
 
 
-def compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
     try:
-        return njit(function, nogil=True, cache=True)
+        return njit(function, nogil=True, cache=True, **options)
     except RuntimeError:  # there is no folder to cache in
-        return njit(function, nogil=True)
+        return njit(function, nogil=True, **options)

@@ -13,6 +13,8 @@ TOLERANCE = 1e-10  # out-of-balance force, against the forces in the elements
 _MOST_ITERATIONS = 250  # wholly slack fabric can take 160, and a smaller load is no easier for it
 _MOST_IN_A_FRAME = 100  # one that wanders for longer has buckled, which load steps find sooner
 _LONGEST_TURN = 0.5  # radians in one step
+# Newton's last step lands far inside the tolerance. Secant steps go as far, so that differences of results stay smooth.
+_MARGIN = 1e-2
 _ROUND_OFF = 1e-15  # of the structure's size: a Newton step this short changes nothing
 
 
@@ -37,7 +39,7 @@ class _Iterate(NamedTuple):
     stuck: Any
 
 
-def newton(system: Prepared, x: Any, tolerance: Any, nearby: Factor | None = None) -> Attempt:
+def newton(system: Prepared, x: Any, tolerance: Any, nearby: Factor | None = None, margin: float = _MARGIN) -> Attempt:
     """`nearby` is a definite tangent of a like state, to take the first step with. Not under a JAX transform."""
     flow, xp, structure = system.flow, system.flow.xp, system.structure
     weights = xp.asarray(structure.weights)[structure.free // 3]
@@ -69,7 +71,7 @@ def newton(system: Prepared, x: Any, tolerance: Any, nearby: Factor | None = Non
             eased = xp.where(length < 0.9, xp.maximum(4 * damping, 1.0), xp.where(length >= 1, damping / 4, damping))
             # Under vmap every sample would wait for the others' secant steps, so only Python takes them.
             if not flow.staged and length > 0:
-                moved = secant_steps(evaluate, solve, imbalance, point, moved, tolerance)
+                moved = secant_steps(evaluate, solve, imbalance, point, moved, margin * tolerance)
             converged = balanced(moved) | ((relative <= _ROUND_OFF) & (imbalance(point) <= 1e-6 * point.gross))
             return _Iterate(moved, eased, state.iterations + 1, converged, ~xp.isfinite(relative))
 

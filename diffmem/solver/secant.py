@@ -10,8 +10,6 @@ from diffmem.solver.line_search import Point
 _MOST_STEPS = 25
 _WORTHWHILE = 0.5  # go on while a step leaves at most this much of the imbalance
 _FACTOR_COST = 5  # in steps, with those that would follow it
-# Newton's last step lands far inside the tolerance. These steps go as far, so that differences of results stay smooth.
-_MARGIN = 1e-2
 
 
 def secant_steps(
@@ -26,7 +24,7 @@ def secant_steps(
     pairs: list[tuple[Floats, Floats, float]] = []
     for _ in range(_MOST_STEPS):
         left = imbalance(point)
-        rate, goal = left / imbalance(before), _MARGIN * tolerance * point.gross
+        rate, goal = left / imbalance(before), tolerance * point.gross
         if not (goal < left and rate <= _WORTHWHILE) or (len(pairs) >= 2 and left * rate**_FACTOR_COST > goal):
             break
         move, change = point.x - before.x, point.residual - before.residual

@@ -24,7 +24,7 @@ def shared_factor(model: Model, values: Floats, start: Floats) -> SharedFactor:
     """From the tangent of the cluster's most typical sample."""
     structure, regions = model.structure, model.definition.regions
     system = structure.prepared(values)
-    x = newton(system, start.copy(), _ROUGHLY).x
+    x = newton(system, start.copy(), _ROUGHLY, margin=1).x
     stress = np.asarray(system.response(FABRIC, system.expand(x))) if regions else np.zeros((0, 3))
     entries = system.tangent(x)
     if wrinkled := wrinkled_share(stress):

@@ -14,6 +14,7 @@ from diffmem.solver.linear.host import HostSolver
 
 _DEPTH = 6
 _MOST_STEPS = 30
+_MOST_IN_HASTE = 14
 _PATIENCE = 6  # steps in which a lane must bring its imbalance down to `_GAIN` of what it was
 _GAIN = 0.3
 
@@ -41,21 +42,24 @@ class _Iterate(NamedTuple):
     idle: Any  # steps since then
 
 
-def settle(lanes: Lanes, factor: Factor, start: Any, wanted: Any, enough: Any, tolerance: Any) -> Settled:
+def settle(
+    lanes: Lanes, factor: Factor, start: Any, wanted: Any, enough: Any, tolerance: Any, patient: bool = True
+) -> Settled:
     """Iterate until all but `enough` of the `wanted` lanes are in balance, or have stopped gaining."""
+    given = start, wanted, enough, tolerance, _MOST_STEPS if patient else _MOST_IN_HASTE
     if isinstance(linear := lanes.structure.linear, HostSolver):
-        return _settle(
-            Flow(staged=False), linear.rough_solver(factor), np.float32, lanes, start, wanted, enough, tolerance
-        )
-    return jax.tree.map(np.asarray, settle_on_device(lanes, factor, start, wanted, enough, tolerance))
+        return _settle(Flow(staged=False), linear.rough_solver(factor), np.float32, lanes, *given)
+    return jax.tree.map(np.asarray, settle_on_device(lanes, factor, *given))
 
 
 @jax.jit
-def settle_on_device(lanes: Lanes, factor: Factor, start: Any, wanted: Any, enough: Any, tolerance: Any) -> Settled:
+def settle_on_device(
+    lanes: Lanes, factor: Factor, start: Any, wanted: Any, enough: Any, tolerance: Any, most_steps: Any = _MOST_STEPS
+) -> Settled:
     def solve(columns: Any) -> Any:
         return lanes.structure.linear.solve(factor, columns.T).T
 
-    return _settle(Flow(staged=True), solve, np.float64, lanes, start, wanted, enough, tolerance)
+    return _settle(Flow(staged=True), solve, np.float64, lanes, start, wanted, enough, tolerance, most_steps)
 
 
 def _settle(
@@ -67,6 +71,7 @@ def _settle(
     wanted: Any,
     enough: Any,
     tolerance: Any,
+    most_steps: Any,
 ) -> Settled:
     """Directions are worked out in the type `rough`. Displacements, forces and the test of balance are float64."""
     xp, free = flow.xp, lanes.structure.free
@@ -109,7 +114,7 @@ def _settle(
         return _Iterate(found, residual, (pair, *state.pairs)[:_DEPTH], length, milestone, idle)
 
     def going(state: _Iterate) -> Any:
-        return ((wanted & state.found.hopeful).sum() > enough) & (state.found.steps < _MOST_STEPS)
+        return ((wanted & state.found.hopeful).sum() > enough) & (state.found.steps < most_steps)
 
     with np.errstate(all="ignore"):
         found, residual, imbalance = evaluate(start, xp.asarray(0))

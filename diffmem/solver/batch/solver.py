@@ -115,7 +115,7 @@ class BatchSolver:
             lane, wanted = np.arange(width) % len(rows), np.arange(width) < len(rows)
             lanes = prepare_lanes(self.model.structure, self._net, table[rows[lane]] * self.factors).as_taut(taut)
             enough = self._narrow if len(rows) > 2 * self._narrow else 0 if patient else len(rows) // 4
-            found = settle(lanes, factor, start.take(lane, axis=1), wanted, enough, self.tolerance)
+            found = settle(lanes, factor, start.take(lane, axis=1), wanted, enough, self.tolerance, patient)
             good, wrinkles = wanted & found.converged, np.zeros(width, bool)
             if good.any():
                 solved = self._in_lanes(rows[lane], lanes, found)
@@ -154,7 +154,7 @@ class BatchSolver:
         ):
             return self._from_unloaded(table, row)
         with np.errstate(all="ignore"):
-            attempt = newton(system, start, self.tolerance)
+            attempt = newton(system, start, self.tolerance, margin=1)  # as in the lanes
         if attempt.converged and acceptance.is_stable(values, attempt.x):
             outcome = Outcome(attempt.x, np.asarray(Status.CONVERGED.value), attempt.iterations, np.ones(()))
             if not acceptance.is_ambiguous((solved := self._solved(row, values, system, outcome)).state.stress)[0]:

@@ -5,7 +5,7 @@ Fortran's order, and BLAS takes every argument by its address.
 """
 
 import ctypes
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from numba.extending import get_cython_function_address
 from diffmem.mesh.mesh import Floats, Indices
 from diffmem.solver.compiled import compiled
 
-_ARGUMENTS = {"potrf": 5, "trtri": 6, "trmm": 11, "syrk": 10, "gemm": 13, "gemv": 11}
+_ARGUMENTS = {"potrf": 5, "trtri": 6, "trmm": 11, "syrk": 10, "gemm": 13}
 _LETTERS = np.frombuffer(b"LRTN", np.uint8).copy()
 
 
@@ -41,14 +41,16 @@ def eliminate(fronts: Fronts, order: Indices, lower: Floats, factor: Floats, wor
 def substitute(fronts: Fronts, order: Indices, factor: Any, columns: Any, widest: int) -> Any:
     """Forward and back, in place, on contiguous (unknowns, right-hand sides) of the factor's type."""
     kind, workspace = "s" if factor.dtype == np.float32 else "d", np.empty((widest, columns.shape[1]), factor.dtype)
-    routines = _routine(f"{kind}gemm"), _routine(f"{kind}gemv")
-    _substitute(fronts, order, factor, columns, workspace, *_scalars(factor.dtype), *routines)
+    if columns.shape[1] == 1:
+        _substitute_one(fronts, order, factor, columns.reshape(-1), workspace.reshape(-1))
+    else:
+        _substitute(fronts, order, factor, columns, workspace, *_scalars(factor.dtype), _routine(f"{kind}gemm"))
     return columns
 
 
 def _scalars(dtype: Any) -> tuple[Any, Any, Any]:
     """Made outside the loops: Numba would free an array of its own while only its address is still in use."""
-    return np.ones(6, np.int32), np.array([0, 1, -1], dtype), _LETTERS
+    return np.ones(4, np.int32), np.array([0, 1, -1], dtype), _LETTERS
 
 
 @cache
@@ -132,21 +134,18 @@ def _substitute(
     numbers: Any,
     letters: Any,
     gemm: Any,
-    gemv: Any,
 ) -> None:
-    height, breadth, stride, sides, unit = sizes[0:], sizes[1:], sizes[2:], sizes[3:], sizes[4:]
+    height, breadth, stride, sides = sizes[0:], sizes[1:], sizes[2:], sizes[3:]
     zero, one, minus_one, turned, plain = numbers[0:], numbers[1:], numbers[2:], letters[2:], letters[3:]
     sides[0] = x.shape[1]
 
     def product(scale: Any, block: Any, transposed: bool, source: Any, keep: Any, target: Any) -> None:
         """target = scale × block @ source + keep × target, for a block of `height` rows and `breadth` columns."""
         a, b, lead, many = scale.ctypes.data, keep.ctypes.data, stride.ctypes.data, sides.ctypes.data
-        rows, columns, step = height.ctypes.data, breadth.ctypes.data, unit.ctypes.data
+        rows, columns = height.ctypes.data, breadth.ctypes.data
         matrix, given, found = block.ctypes.data, source.ctypes.data, target.ctypes.data
         yes, no = turned.ctypes.data, plain.ctypes.data
-        if x.shape[1] == 1:
-            gemv(yes if transposed else no, rows, columns, a, matrix, lead, given, step, b, found, step)
-        elif transposed:  # to Fortran, our right-hand sides are rows
+        if transposed:  # to Fortran, our right-hand sides are rows
             gemm(no, no, many, columns, rows, a, given, many, matrix, lead, b, found, many)
         else:
             gemm(no, yes, many, rows, columns, a, given, many, matrix, lead, b, found, many)
@@ -178,3 +177,45 @@ def _substitute(
                 later = x[boundary[row]]
                 for side in range(x.shape[1]):
                     later[side] -= outer[row, side]
+
+
+@partial(compiled, fastmath={"reassoc", "contract"})
+def _substitute_one(fronts: Fronts, order: Indices, factor: Any, x: Any, work: Any) -> None:
+    """For one right-hand side a call of BLAS would take longer than its work."""
+    for turn in range(2 * len(order)):
+        back = turn >= len(order)
+        front = order[2 * len(order) - 1 - turn if back else turn]
+        count, start, edge = (
+            np.uint64(fronts.pivots[front]),
+            np.uint64(fronts.start[front]),
+            np.uint64(fronts.edges[front]),
+        )
+        width, panel = np.uint64(fronts.edges[front + 1]) - edge, np.uint64(fronts.panel[front])
+        height = count + width
+        for row in range(count):
+            work[row] = x[start + row] if back else 0
+        for row in range(width):
+            work[count + row] = x[np.uint64(fronts.boundary[edge + row])] if back else 0
+        if back:
+            for column in range(count):
+                total, top = work[column], panel + column * height
+                for row in range(count, height):
+                    total -= factor[top + row] * work[row]
+                work[column] = total
+            for column in range(count):
+                total, top = 0.0, panel + column * height
+                for row in range(column, count):
+                    total += factor[top + row] * work[row]
+                x[start + column] = total
+        else:
+            for column in range(count):
+                given, top = x[start + column], panel + column * height
+                for row in range(column, count):
+                    work[row] += factor[top + row] * given
+            for column in range(count):
+                x[start + column] = given = work[column]
+                top = panel + column * height
+                for row in range(count, height):
+                    work[row] += factor[top + row] * given
+            for row in range(width):
+                x[np.uint64(fronts.boundary[edge + row])] -= work[count + row]
