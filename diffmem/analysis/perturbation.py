@@ -1,6 +1,5 @@
 """β of all limit states at once, with the stress expanded about one equilibrium (eqs. 32 and 33)."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +11,7 @@ from diffmem.analysis.limit_states import LimitStates
 from diffmem.analysis.random_space import RandomSpace
 from diffmem.mesh.mesh import Floats
 from diffmem.solver.linearisation import Linearisation
+from diffmem.solver.traces import kept
 from reliability import Joint, hlrf
 
 REACH = 20.0  # the largest β that is searched for
@@ -57,20 +57,25 @@ def expanded_design_points(
         # Eq. 33 divides by the stress. Where that is within its own scatter of zero, the factors mean nothing.
         as_product=stress > np.linalg.norm(slope * space.std, axis=1),
     )
-    centre, chunks = about.values[space.slots], []
+    search, centre, chunks = _search_products if product else _search_sums, about.values[space.slots], []
     for start in range(0, len(states), _CHUNK):
         chosen = np.minimum(np.arange(start, start + _CHUNK), len(states) - 1)
-        chunks.append(_search(space.joint, centre, _Expansion(*(field[chosen] for field in rows)), product))
-    found = DesignPoints(*(np.concatenate(field)[: len(states)] for field in zip(*chunks, strict=True)))
-    return without_vanishing_strength(space, states.strength, found)
+        chunks.append(search(space.joint, centre, _Expansion(*(field[chosen] for field in rows))))
+    *found, reached = (np.concatenate(field)[: len(states)] for field in zip(*chunks, strict=True))
+    return without_vanishing_strength(space, states.strength, DesignPoints(*found), reached)
 
 
-def without_vanishing_strength(space: RandomSpace, strength: np.ndarray, found: DesignPoints) -> DesignPoints:
-    """Fabric that carries nothing does not tear where a normal strength passes through zero."""
-    rows = np.arange(len(strength))
+def without_vanishing_strength(
+    space: RandomSpace, strength: np.ndarray, found: DesignPoints, reached: Floats | None = None
+) -> DesignPoints:
+    """Fabric that carries nothing does not tear where a normal strength passes through zero.
+
+    `reached` are the variables at the design points, if they are known.
+    """
+    reached = space.values(found.point)[:, space.slots] if reached is None else reached
     median = space.values(np.zeros(len(space.names)))[strength]
-    vanishes = (space.values(found.point)[rows, strength] <= 1e-3 * median) & (found.beta > 0)
-    return found._replace(beta=np.where(vanishes, np.inf, found.beta))
+    gone = (strength[:, None] == space.slots) & (reached <= 1e-3 * median[:, None])
+    return found._replace(beta=np.where(gone.any(axis=1) & (found.beta > 0), np.inf, found.beta))
 
 
 def _product(values: Array, chosen: Array) -> Array:
@@ -80,9 +85,20 @@ def _product(values: Array, chosen: Array) -> Array:
     return first * second
 
 
-@partial(jax.jit, static_argnames="product")
-def _search(joint: Joint, centre: Array, rows: _Expansion, product: bool) -> tuple[Array, Array, Array]:
-    def one(row: _Expansion) -> tuple[Array, Array, Array]:
+@kept
+@jax.jit
+def _search_sums(joint: Joint, centre: Array, rows: _Expansion) -> tuple[Array, ...]:
+    return _search(joint, centre, rows, product=False)
+
+
+@kept
+@jax.jit
+def _search_products(joint: Joint, centre: Array, rows: _Expansion) -> tuple[Array, ...]:
+    return _search(joint, centre, rows, product=True)
+
+
+def _search(joint: Joint, centre: Array, rows: _Expansion, product: bool) -> tuple[Array, ...]:
+    def one(row: _Expansion) -> tuple[Array, ...]:
         def margin(u: Array) -> Array:
             values = joint.from_standard(u)
             change = values - centre
@@ -95,6 +111,6 @@ def _search(joint: Joint, centre: Array, rows: _Expansion, product: bool) -> tup
             return resistance - row.factor * _product(values, row.acts) * stress
 
         search = hlrf(margin, jnp.zeros(joint.size), max_beta=REACH, max_evaluations=200)
-        return search.beta, search.point, search.alpha
+        return search.beta, search.point, search.alpha, joint.from_standard(search.point)
 
     return jax.vmap(one)(rows)

@@ -1,6 +1,10 @@
 """The arguments that the verbs share, and the model that they describe."""
 
+import gc
 import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -31,15 +35,31 @@ Export = Annotated[
 
 
 def open_model(source: str, settings: list[str] | None, progress: Progress) -> "Model":
-    from diffmem.model.definition import define
+    with _importing():
+        from diffmem.model.definition import define
 
     progress("Reading the model")
     definition = define(source)  # faults are told before JAX starts
     changes = parameter_changes(settings, definition.parameters)
-    keep_compiled_programs()
-    from diffmem.solver.model import load
+    with _importing():
+        keep_compiled_programs()
+        from diffmem.solver.model import load
 
     return load(definition, progress=progress).with_parameters(changes)
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Modules are never garbage. Searching them for it, over and over and again at the exit, takes a second."""
+    known, collecting = len(sys.modules), gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > known:
+            gc.freeze()
+        if collecting:
+            gc.enable()
 
 
 def chosen_combinations(model: "Model", names: list[str] | None) -> list[str]:

@@ -52,6 +52,7 @@ class Linearisation:
         self._unknown = np.full(self.u.size, -1, np.int32)
         self._unknown[structure.free] = np.arange(len(x))
         self._factor: Factor | None = None
+        self._movement: tuple[Indices, Floats] | None = None
         self._values: dict[str, Floats] = {}
         self._response_slopes: dict[str, tuple[Array, Array]] = {}
         self._responses: dict[str, tuple[sparse.csr_array, sparse.csr_array]] = {}
@@ -72,12 +73,15 @@ class Linearisation:
         return self._values[part]
 
     def movement(self, wrt: Indices) -> Floats:
-        """dx/dp, (unknowns, len(wrt))."""
+        """dx/dp, (unknowns, len(wrt)). The last is kept for the next part that asks, so it is read-only."""
+        if (last := self._movement) is not None and np.array_equal(last[0], wrt):
+            return last[1]
         loads = self._imbalance.take(wrt, axis=1)
         if self._modes is not None:
             loads += self._along_modes(self._imbalance_by_prestress, wrt)
         active = loads.any(axis=0)
         loads[:, active] = -self._solve(loads.compress(active, axis=1).T).T
+        loads.flags.writeable, self._movement = False, (np.array(wrt), loads)
         return loads
 
     def displacement_jacobian(self, wrt: Indices) -> Floats:

@@ -26,28 +26,27 @@ def keep_traces(folder: Path | None) -> None:
 
 
 def kept(kernel: Callable[..., Any]) -> Any:
-    """For a jitted kernel that takes a part first, and returns arrays or tuples of them."""
+    """For a jitted kernel that returns arrays or tuples of them. Any part must be its first argument."""
 
-    def exported(part: Any, *arguments: Any) -> Any:
-        leaves, tree = jax.tree.flatten((part, *arguments))
+    def exported(*arguments: Any) -> Any:
+        leaves, tree = jax.tree.flatten(arguments)
         shapes = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves]
         flattened = jax.jit(lambda *flat: kernel(*jax.tree.unflatten(tree, flat)))
-        program = recalled(
-            part.element, (kernel.__name__, tree, shapes), lambda: bytes(export.export(flattened)(*shapes).serialize())
-        )
+        key = kernel.__module__, kernel.__name__, tree, shapes
+        program = recalled(None, key, lambda: bytes(export.export(flattened)(*shapes).serialize()))
         return export.deserialize(bytearray(program)).call(*leaves)
 
     from_disk = jax.jit(exported)
 
     @wraps(kernel)
-    def call(part: Any, *arguments: Any) -> Any:
-        plain = _folder is None or not _is_ours(part.element) or is_traced((part, arguments))
-        return (kernel if plain else from_disk)(part, *arguments)
+    def call(*arguments: Any) -> Any:
+        plain = _folder is None or not _is_ours(getattr(arguments[0], "element", None)) or is_traced(arguments)
+        return (kernel if plain else from_disk)(*arguments)
 
     return call
 
 
-def recalled(element: Any, key: tuple[Any, ...], trace: Callable[[], bytes]) -> bytes:
+def recalled(element: Element | None, key: tuple[Any, ...], trace: Callable[[], bytes]) -> bytes:
     """What `trace` gave when it was last asked with this key, whose repr must say all that it depends on."""
     if _folder is None or not _is_ours(element):
         return trace()
@@ -57,8 +56,10 @@ def recalled(element: Any, key: tuple[Any, ...], trace: Callable[[], bytes]) -> 
     return program
 
 
-def _is_ours(element: Any) -> bool:
+def _is_ours(element: Element | None) -> bool:
     """Whether our source and the element's repr say all that it does. A user's function can change unseen."""
+    if element is None:
+        return True
     settings = vars(element).values()
     return type(element).__module__.startswith("diffmem.") and all(
         isinstance(x, int | str) or x == () or (isinstance(x, Element) and _is_ours(x)) for x in settings
@@ -67,7 +68,8 @@ def _is_ours(element: Any) -> bool:
 
 @cache
 def _code() -> tuple[str, ...]:
-    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    folders = Path(__file__).parents[1], Path(__file__).parents[2] / "reliability"
+    source = b"".join(path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))
     return hashlib.sha256(source).hexdigest(), jax.__version__, jaxlib.__version__, jax.default_backend()
 
 
