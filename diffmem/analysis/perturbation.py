@@ -58,10 +58,11 @@ def expanded_design_points(
         as_product=stress > np.linalg.norm(slope * space.std, axis=1),
     )
     search, centre, chunks = _search_products if product else _search_sums, about.values[space.slots], []
+    order = np.argsort(stress)  # rows of like stress take about as many steps
     for start in range(0, len(states), _CHUNK):
-        chosen = np.minimum(np.arange(start, start + _CHUNK), len(states) - 1)
+        chosen = order.take(np.arange(start, start + _CHUNK), mode="clip")
         chunks.append(search(space.joint, centre, _Expansion(*(field[chosen] for field in rows))))
-    *found, reached = (np.concatenate(field)[: len(states)] for field in zip(*chunks, strict=True))
+    *found, reached = (np.concatenate(field)[np.argsort(order)] for field in zip(*chunks, strict=True))
     return without_vanishing_strength(space, states.strength, DesignPoints(*found), reached)
 
 
