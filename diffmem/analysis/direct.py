@@ -8,7 +8,7 @@ from diffmem.analysis.perturbation import REACH, DesignPoints, expanded_design_p
 from diffmem.analysis.random_space import RandomSpace
 from diffmem.analysis.sensitivity import linearise
 from diffmem.errors import NoEquilibrium
-from diffmem.mesh.mesh import Floats
+from diffmem.mesh.mesh import Floats, Indices
 from diffmem.progress import Progress
 from diffmem.solver.following import followed
 from diffmem.solver.linearisation import Linearisation
@@ -18,6 +18,9 @@ from reliability import NoDesignPoint, advance_search, start_search
 _TOLERANCE = 1e-4  # in standard deviations
 _MOST_SEARCHES = 25
 _DOUBT = 0.05  # the error allowed for in an expanded β, over the squared distance from where it was expanded
+_MOST_DOUBT = 2.0  # a larger one would have every element searched
+_NEARBY = 2.0  # standard deviations between two places of expansion
+_NEARER = 0.9  # of the distance from a design point to where its row was expanded
 
 
 def at_the_origin(model: Model, space: RandomSpace, nominal: Linearisation) -> Linearisation | None:
@@ -54,6 +57,7 @@ class DirectSearch:
         self.nearest_collapse = np.inf  # the nearest trial point at which the structure had no equilibrium
         self.nearest_impossible = np.inf  # likewise, at which the parameters were not physical
         self._origin, self._last = origin, nominal
+        self._centres: list[Floats] = []  # the design points at which all rows were expanded
         # ω and the strengths enter the expansions exactly, so distance along them costs no accuracy.
         exact = [*states.demand_factors, *states.strength_factors, *np.unique(states.strength)]
         self._expanded = ~np.isin(space.slots, exact)
@@ -69,8 +73,7 @@ class DirectSearch:
             beta = self.found.beta
             best = np.nanmin(beta[self.is_direct], initial=np.inf)
             estimate = np.where(self.is_direct | np.isnan(beta), np.inf, beta)
-            # A doubt larger than this would have every element searched.
-            doubtful = estimate - np.minimum(_DOUBT * self._distance**2, 2.0) < best - 10 * _TOLERANCE
+            doubtful = estimate - np.minimum(_DOUBT * self._distance**2, _MOST_DOUBT) < best - 10 * _TOLERANCE
             if self.is_direct.any() and not doubtful.any():
                 break
             row = int(np.where(doubtful, estimate, np.inf).argmin() if doubtful.any() else self._most_used())
@@ -150,13 +153,25 @@ class DirectSearch:
     def _expand_again(self, about: Linearisation, centre: Floats) -> None:
         """Each row keeps the expansion that was made nearest to its own design point."""
         self.progress(f"{self.combination}: all elements at the design point")
-        again = expanded_design_points(self.space, self.states, about)
-        distance = self._distances(again, centre)
-        beta = self.found.beta
+        rows = self._worth_expanding(centre)
+        if not len(rows):
+            return
+        again = expanded_design_points(self.space, self.states, about, only=rows, tolerance=_TOLERANCE)
+        distance, beta = self._distances(again, centre), self.found.beta[rows]
         wakes = np.isposinf(beta) & np.isfinite(again.beta)
-        better = ~self.is_direct & ~np.isnan(again.beta) & ((distance < self._distance) | wakes | np.isnan(beta))
+        better = ~np.isnan(again.beta) & ((distance < self._distance[rows]) | wakes | np.isnan(beta))
         for field, value in zip((*self.found, self._distance), (*again, distance), strict=True):
-            field[better] = value[better]
+            field[rows[better]] = value[better]
+
+    def _worth_expanding(self, centre: Floats) -> Indices:
+        """All open rows. Near a place where that was done, not those beyond doubt that would gain nothing."""
+        beta, worth = self.found.beta, ~self.is_direct
+        if any(np.linalg.norm((centre - own)[self._expanded]) < _NEARBY for own in self._centres):
+            beyond_doubt = np.isfinite(beta) & (beta > beta[self.is_direct].min() + _MOST_DOUBT)
+            worth &= ~beyond_doubt | (self._distances(self.found, centre) < _NEARER * self._distance)
+        else:
+            self._centres.append(centre.copy())
+        return np.flatnonzero(worth)
 
     def _distances(self, found: DesignPoints, centre: Floats) -> Floats:
         offsets = (found.point - np.clip(np.nan_to_num(centre), -REACH, REACH))[:, self._expanded]

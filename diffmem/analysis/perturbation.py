@@ -9,10 +9,11 @@ from jax import Array
 
 from diffmem.analysis.limit_states import LimitStates
 from diffmem.analysis.random_space import RandomSpace
-from diffmem.mesh.mesh import Floats
+from diffmem.mesh.mesh import Floats, Indices
 from diffmem.solver.linearisation import Linearisation
 from diffmem.solver.traces import kept
 from reliability import Joint, hlrf
+from reliability.search import TOLERANCE
 
 REACH = 20.0  # the largest β that is searched for
 _CHUNK = 128  # one compiled size serves every mesh, and a slow search holds up only its own chunk
@@ -42,8 +43,13 @@ def expanded_design_points(
     about: Linearisation,
     product: bool = False,
     terms: tuple[Floats, Floats] | None = None,
+    only: Indices | None = None,
+    tolerance: float = TOLERANCE,
 ) -> DesignPoints:
-    """`terms` are the stress of each row and its slopes by the variables, if they are not to be the exact ones."""
+    """Of all rows, or `only` of these.
+
+    `terms` are the stress of each row and its slopes by the variables, if they are not to be the exact ones.
+    """
     stress, slope = terms or (states.demand(about), states.demand_jacobian(about, space.slots))
     fixed = about.values.copy()
     fixed[space.slots] = 1
@@ -58,12 +64,15 @@ def expanded_design_points(
         as_product=stress > np.linalg.norm(slope * space.std, axis=1),
     )
     search, centre, chunks = _search_products if product else _search_sums, about.values[space.slots], []
-    order = np.argsort(stress)  # rows of like stress take about as many steps
-    for start in range(0, len(states), _CHUNK):
-        chosen = order.take(np.arange(start, start + _CHUNK), mode="clip")
-        chunks.append(search(space.joint, centre, _Expansion(*(field[chosen] for field in rows))))
+    wanted = np.arange(len(states)) if only is None else only
+    order = np.argsort(stress[wanted])  # rows of like stress take about as many steps
+    for start in range(0, len(wanted), _CHUNK):
+        chosen = wanted[order.take(np.arange(start, start + _CHUNK), mode="clip")]
+        chunks.append(
+            search(space.joint, centre, _Expansion(*(field[chosen] for field in rows)), np.float64(tolerance))
+        )
     *found, reached = (np.concatenate(field)[np.argsort(order)] for field in zip(*chunks, strict=True))
-    return without_vanishing_strength(space, states.strength, DesignPoints(*found), reached)
+    return without_vanishing_strength(space, states.strength[wanted], DesignPoints(*found), reached)
 
 
 def without_vanishing_strength(
@@ -88,17 +97,17 @@ def _product(values: Array, chosen: Array) -> Array:
 
 @kept
 @jax.jit
-def _search_sums(joint: Joint, centre: Array, rows: _Expansion) -> tuple[Array, ...]:
-    return _search(joint, centre, rows, product=False)
+def _search_sums(joint: Joint, centre: Array, rows: _Expansion, tolerance: Array) -> tuple[Array, ...]:
+    return _search(joint, centre, rows, tolerance, product=False)
 
 
 @kept
 @jax.jit
-def _search_products(joint: Joint, centre: Array, rows: _Expansion) -> tuple[Array, ...]:
-    return _search(joint, centre, rows, product=True)
+def _search_products(joint: Joint, centre: Array, rows: _Expansion, tolerance: Array) -> tuple[Array, ...]:
+    return _search(joint, centre, rows, tolerance, product=True)
 
 
-def _search(joint: Joint, centre: Array, rows: _Expansion, product: bool) -> tuple[Array, ...]:
+def _search(joint: Joint, centre: Array, rows: _Expansion, tolerance: Any, product: bool) -> tuple[Array, ...]:
     def one(row: _Expansion) -> tuple[Array, ...]:
         def margin(u: Array) -> Array:
             values = joint.from_standard(u)
@@ -111,7 +120,7 @@ def _search(joint: Joint, centre: Array, rows: _Expansion, product: bool) -> tup
             resistance = row.resistance * _product(values, row.resists)
             return resistance - row.factor * _product(values, row.acts) * stress
 
-        search = hlrf(margin, jnp.zeros(joint.size), max_beta=REACH, max_evaluations=200)
+        search = hlrf(margin, jnp.zeros(joint.size), tolerance=tolerance, max_beta=REACH, max_evaluations=200)
         return search.beta, search.point, search.alpha, joint.from_standard(search.point)
 
     return jax.vmap(one)(rows)

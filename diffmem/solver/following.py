@@ -14,7 +14,7 @@ def followed(about: Linearisation, values: Floats) -> Linearisation | None:
     The old tangent serves the first step, and the new one both the test of stability and the derivatives.
     """
     system = about.structure.prepared(values * about.factors)
-    attempt = newton(system, about.x, TOLERANCE, about.factor if about.factor.definite else None)
+    attempt = newton(system, about.x, TOLERANCE, about.factor if about.factor.definite else None, margin=1)
     if not attempt.converged:
         return None
     found = Linearisation(about.structure, values, about.factors, np.asarray(attempt.x), system)
