@@ -110,28 +110,37 @@ class _Layout:
         slots, slot = np.unique(keys, return_inverse=True)
         # An entry above the diagonal goes to the twin of its mirror's slot.
         target = slot + len(slots) * (rows < columns)
-        ends = np.cumsum([len(part) for part in pattern.rows])
-        shape = len(slots) * (1 if self.symmetric else 2), ends[-1]
-        gather = sparse.csc_array((np.ones(len(kept)), (target.astype(np.int32), kept.astype(np.int32))), shape=shape)
-        self.gathers = [gather[:, start:end].tocoo() for start, end in zip([0, *ends], ends, strict=False)]
+        self.lengths = [len(part) for part in pattern.rows]
+        starts = np.cumsum([0, *self.lengths[:-1]])
+        shares = zip(*(np.split(own, np.searchsorted(kept, starts[1:])) for own in (target, kept)), starts, strict=True)
+        self._sums = [(own.astype(np.uint32), (given - start).astype(np.uint32)) for own, given, start in shares]
         self.columns: Indices = slots // size
         self.rows: Indices = slots % size
         self.diagonal = np.flatnonzero(self.rows == self.columns)
         self.place = np.argsort(self.order)
         self.scheme: Scheme
         if tree:
-            from diffmem.solver.linear.frontal import Frontal  # small meshes need not wait for Numba
+            from diffmem.solver.linear.frontal import Frontal  # Numba is imported only by what solves
 
             self.scheme = Frontal(tree, self.rows, self.columns)
         else:
             self.scheme = Band(pattern.size, self.rows, self.columns)
 
+    def assembled(self, entries: list[Floats]) -> Floats:
+        """The lower triangle, and after it the upper one if the pattern is not symmetric."""
+        from diffmem.solver.linear.assembly import add_entries
+
+        values = np.zeros(len(self.rows) * (1 if self.symmetric else 2))
+        for (targets, sources), part, length in zip(self._sums, entries, self.lengths, strict=True):
+            own = np.ascontiguousarray(part, float).reshape(length)
+            own.flags.writeable = False  # like JAX's arrays, so that Numba compiles the loop once
+            add_entries(values, targets, own, sources)
+        return values
+
 
 class _Factorisation:
     def __init__(self, layout: _Layout, entries: list[Floats]) -> None:
-        self.layout, count = layout, len(layout.rows)
-        shares = [np.reshape(gather @ part, -1) for gather, part in zip(layout.gathers, entries, strict=True)]
-        values = sum(shares[1:], shares[0])
+        self.layout, count, values = layout, len(layout.rows), layout.assembled(entries)
         self.lower = self.upper = mean = values[:count]
         self.symmetric, self.finite = layout.symmetric, bool(np.isfinite(values).all())
         if self.finite and not layout.symmetric:
