@@ -35,7 +35,7 @@ def prepare(part: Part, values: Any, points: Any, offset: Any) -> Properties:
     return _prepare(part.element, *_given(part, values, points, offset))
 
 
-def forces(part: Part, properties: Properties, u: Any, offset: Any, weights: Any) -> tuple[Floats, Floats]:
+def forces(part: Part, properties: Properties, u: Any, offset: Any, weights: Any) -> tuple[Any, float]:
     tables, inputs = _tables(part), _state(part, properties, u, offset)
     local, squares = _force(part.element, *inputs, np.asarray(weights).take(tables.blocks))
     return np.bincount(tables.freedoms.ravel(), local.ravel(), u.size).reshape(u.shape), squares.sum()

@@ -26,10 +26,11 @@ def assert_complete(run, count):
 
 
 def test_no_sample_is_lost_when_a_worker_is_killed(tmp_path):
+    earlier = psutil.Process().net_connections()  # OpenSees listens from the moment another test loads it
     with connected(workers=2, scheduler=None) as client:
         workers = [psutil.Process(nanny.pid) for nanny in client.cluster.workers.values()]
         sockets = [own for process in (psutil.Process(), *workers) for own in process.net_connections()]
-        assert {own.laddr.ip for own in sockets if own.status == "LISTEN"} == {"127.0.0.1"}
+        assert {own.laddr.ip for own in sockets if own.status == "LISTEN" and own not in earlier} == {"127.0.0.1"}
 
         def kill_one(message):
             if len(workers) == 2 and any(tmp_path.glob("samples-*")):

@@ -140,8 +140,8 @@ class _Unroller:
             total[place] = self.graph.apply("add", int(total[place]), update) if add else update
         return total.reshape(x.shape)
 
-    def _scatter_add(self, step: Any, *given: Indices) -> Indices:
-        return self._scatter(step, *given, add=True)  # type: ignore[misc]
+    def _scatter_add(self, step: Any, x: Indices, indices: Indices, updates: Indices) -> Indices:
+        return self._scatter(step, x, indices, updates, add=True)
 
     def _cond(self, step: Any, index: Indices, *given: Indices) -> list[Indices]:
         return unrolled(self.graph, step.params["branches"][int(self.whole_numbers(index))], given)
