@@ -5,6 +5,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -110,7 +111,11 @@ def _force(element: Element, local: Array, properties: Properties, weights: Arra
 
 @taped
 def _tangent(element: Element, local: Array, properties: Properties, shift: Array) -> Array:
-    return element.tangent(local, properties, shift[0])  # the same for all
+    found = element.tangent(local, properties, shift[0])  # the same for all
+    if not element.symmetric:
+        return found
+    square = found.reshape(3 * len(local), -1, found.shape[-1])  # mirrored, so that half need not be worked out
+    return jnp.where(np.tri(len(square), dtype=bool)[..., None], square, square.swapaxes(0, 1))
 
 
 @taped

@@ -102,12 +102,26 @@ def test_one_tape_serves_any_number_of_elements_in_any_memory_order():
         traces.append(x)
         return x * factor + 1
 
-    for count in (0, 1, 63, 64, 65, 200):
+    for count in (0, 1, 15, 16, 17, 200):
         x, factor = numbers(count, 2).T, np.arange(2 * count)[::2]
         np.testing.assert_array_equal(scaled(ELEMENT, x, factor), x * factor + 1)
     assert len(traces) == 1
     with pytest.raises(ValueError, match="same number of elements"):
         scaled(ELEMENT, numbers(2, 5), np.arange(4))
+
+
+def test_a_long_tape_carries_its_values_from_section_to_section():
+    def function(_, x):
+        grown = [x]
+        for turn in range(400):
+            grown.append(x + 0.5 * grown[-1] - 0.25 * grown[turn // 2])
+        return grown[::50], x
+
+    for count in (3, 8, 21):
+        x = numbers(2, count)
+        found, expected = (jax.tree.leaves(own(ELEMENT, x)) for own in (taped(function), function))
+        np.testing.assert_allclose(found, expected, rtol=1e-14)
+    assert is_on_tape(function)
 
 
 def test_what_is_not_a_number_stays_so_and_spares_its_neighbours():

@@ -22,6 +22,10 @@ _SYMMETRY = 1e-13  # skew entries this small, against the diagonal, are round-of
 _WIDEST_BAND = 80  # beyond this, nested dissection is faster
 _LEAF_NODES = 12
 
+# glibc gives freed memory back to the system until it has seen a block this large. Each solve would fetch it again,
+# page by page, which can take a third of its time. The block is never touched.
+np.empty(2**25 - 2**16, np.uint8)
+
 
 @jax.tree_util.register_static
 class HostSolver:

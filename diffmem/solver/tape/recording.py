@@ -16,14 +16,14 @@ from diffmem.solver.tape.rearranging import UnsupportedError
 from diffmem.solver.tape.unrolling import unrolled
 from diffmem.solver.traces import recalled
 
-if TYPE_CHECKING:  # a command that solves nothing need not wait for Numba
-    from diffmem.solver.tape.player import Tape
+if TYPE_CHECKING:  # a command that solves nothing need not wait for LLVM
+    from diffmem.solver.tape.machine import Player, Tape
 
 Kinds = tuple[tuple[tuple[int, ...], np.dtype], ...]  # of arrays: the shape without the element axis, and the type
 
 
 class Recording(NamedTuple):
-    tape: "Tape"
+    player: "Player"
     results: Kinds
     tree: Any  # of the results
 
@@ -54,29 +54,35 @@ def taped(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _played(recording: Recording, leaves: list[Any]) -> Any:
-    from diffmem.solver.tape.player import play
-
     count, *others = {leaf.shape[-1] for leaf in leaves}
     if others:
         raise ValueError("A tape takes arrays with the same number of elements.")
-    results = [np.empty((*shape, count)) for shape, _ in recording.results]
-    play(recording.tape, [*(np.ascontiguousarray(leaf, float) for leaf in leaves), *results], count)
-    typed = [result.astype(kind, copy=False) for result, (_, kind) in zip(results, recording.results, strict=True)]
-    return recording.tree.unflatten(typed)
+    given, padded = [np.ascontiguousarray(leaf, float) for leaf in leaves], max(count, recording.player.width)
+    results = [np.empty((*shape, padded)) for shape, _ in recording.results]
+    if 0 < count < padded:
+        given = [own.take(np.arange(padded), axis=-1, mode="clip") for own in given]
+    if count:
+        recording.player.play([*given, *results], padded)
+    pairs = zip(results, recording.results, strict=True)
+    return recording.tree.unflatten([np.ascontiguousarray(own[..., :count], kind) for own, (_, kind) in pairs])
 
 
 def _recalled(function: Callable[..., Any], element: Element, tree: Any, kinds: Kinds) -> Recording | None:
+    from diffmem.solver.tape.machine import Player, processor
+
     def record() -> bytes:
         try:
             return pickle.dumps(_recorded(function, element, tree, kinds))
         except UnsupportedError:
             return pickle.dumps(None)
 
-    return pickle.loads(recalled(element, (function.__module__, function.__name__, element, tree, kinds), record))
+    key = function.__module__, function.__name__, element, tree, kinds, processor()
+    found = pickle.loads(recalled(element, key, record))
+    return found and Recording(Player(found[0]), *found[1:])
 
 
-def _recorded(function: Callable[..., Any], element: Element, tree: Any, kinds: Kinds) -> Recording:
-    from diffmem.solver.tape.layout import laid_out
+def _recorded(function: Callable[..., Any], element: Element, tree: Any, kinds: Kinds) -> tuple["Tape", Kinds, Any]:
+    from diffmem.solver.tape.machine import tape_of
 
     one_element = [jax.ShapeDtypeStruct((*shape, 1), kind) for shape, kind in kinds]
     trace = jax.make_jaxpr(lambda *leaves: function(element, *tree.unflatten(leaves)), return_shape=True)
@@ -95,4 +101,4 @@ def _recorded(function: Callable[..., Any], element: Element, tree: Any, kinds: 
         for row, node in enumerate(nodes.ravel().tolist())
     ]
     shapes, result_tree = jax.tree.flatten(results)
-    return Recording(laid_out(graph, places), tuple((own.shape[:-1], own.dtype) for own in shapes), result_tree)
+    return tape_of(graph, places), tuple((own.shape[:-1], own.dtype) for own in shapes), result_tree
