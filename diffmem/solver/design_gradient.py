@@ -50,7 +50,7 @@ def design_gradient(
     factor = linear.factor(about.structure.prepared(factored).tangent(about.x))  # type: ignore[arg-type]
     size = np.size(about.response(part) if part else about.u)
     entries = np.asarray(row if np.ndim(row) else np.arange(size) == row, float)
-    by_unknowns = entries @ about.response_matrices(part)[0] if part else entries[about.structure.free]
+    by_unknowns = entries @ about.by_unknowns(part) if part else entries[about.structure.free]
     adjoint = linear.solve(factor, by_unknowns, transpose=True)
     weights = adjoint, entries, np.zeros(len(factored)) if by_nominal is None else by_nominal
     by_design, by_shape = _through_roof(problem, finding.unformed, design, shape, factored, about.x, weights, part)

@@ -1,7 +1,7 @@
 """Exact first derivatives of a converged equilibrium, for whole fields at once.
 
 With r(x, p) = 0, a response s(x, p) has ds/dp = ∂s/∂p - ∂s/∂x K⁻¹ ∂r/∂p. Each element is differentiated by its own
-few parameters and displacements, and the results are assembled as sparse matrices. One factorisation of the true
+few parameters and displacements, and the results are summed over the structure. One factorisation of the true
 tangent K then serves all parameters (forward), or any one response against all parameters (reverse).
 """
 
@@ -55,10 +55,9 @@ class Linearisation:
         self._movement: tuple[Indices, Floats] | None = None
         self._values: dict[str, Floats] = {}
         self._response_slopes: dict[str, tuple[Array, Array]] = {}
-        self._responses: dict[str, tuple[sparse.csr_array, sparse.csr_array]] = {}
-        # The modes of a prestress field reach every element, so they are chained on outside the sparse matrices.
+        self._by_unknowns: dict[str, sparse.csr_array] = {}
+        # The modes of a prestress field reach every element, so they are chained on last.
         self._modes = next((part.modes for part in structure.parts.values() if part.modes is not None), None)
-        self._by_prestress: dict[str, sparse.csr_array] = {}
 
     @property
     def factor(self) -> Factor:
@@ -80,7 +79,10 @@ class Linearisation:
         if self._modes is not None:
             loads += self._along_modes(self._imbalance_by_prestress, wrt)
         active = loads.any(axis=0)
-        loads[:, active] = -self._solve(loads.compress(active, axis=1).T).T
+        if active.all():
+            loads = self._solve(np.negative(loads, out=loads).T).T
+        else:
+            loads[:, active] = -self._solve(loads.compress(active, axis=1).T).T
         loads.flags.writeable, self._movement = False, (np.array(wrt), loads)
         return loads
 
@@ -94,12 +96,22 @@ class Linearisation:
 
     def jacobian(self, part: str, wrt: Indices) -> Floats:
         """The derivatives of `response(part)`, (elements, components, len(wrt))."""
-        movement = self.movement(wrt)
-        by_unknowns, by_values = self.response_matrices(part)
-        total = by_unknowns @ movement
-        total += by_values[:, wrt].toarray()
-        if part in self._by_prestress:
-            total += self._along_modes(self._by_prestress[part], wrt)
+        from diffmem.solver.chaining import add_direct, chained  # Numba is imported only by what solves
+
+        if len(distinct := np.unique(wrt)) < len(wrt):
+            return self.jacobian(part, distinct)[..., np.searchsorted(distinct, wrt)]
+        own, movement, (by_u, by_values) = self.structure.parts[part], self.movement(wrt), self._slopes(part)
+        total = chained(by_u, *self._unknowns_of(own)[:2], movement)
+        rows, column = np.arange(len(total)).reshape(by_u.shape[:0:-1]).T, np.full(len(self.values), -1)
+        column[wrt] = np.arange(len(wrt))
+        for slopes, inputs in ((by_values, self._parameters_of(own)), (by_u, self._movements_of(own))):
+            if inputs is not None:
+                places = column[inputs.place]
+                add_direct(total, rows, slopes, places, inputs.scale * (places >= 0))
+        if own.modes is not None:
+            places = np.arange(2 * by_values.shape[-1]).reshape(2, -1)
+            by_prestress = _rows(np.asarray(by_values)[PRESTRESS], _Columns(places, np.ones(places.shape), places.size))
+            total += self._along_modes(by_prestress, wrt)
         return total.reshape(*self.response(part).shape, len(wrt))
 
     def gradient(self, part: str, row: int) -> Floats:
@@ -114,7 +126,7 @@ class Linearisation:
 
     def weighted_hessian(self, part: str, weights: Floats, wrt: Indices) -> Floats:
         """The second derivatives of `weights @ response(part).ravel()`, (len(wrt), len(wrt))."""
-        adjoint = self._solve(weights @ self.response_matrices(part)[0], transpose=True)
+        adjoint = self._solve(weights @ self.by_unknowns(part), transpose=True)
         centre, directions = (self.x, self._factored), (self.movement(wrt), np.diag(self.factors)[:, wrt])
         return np.asarray(response_hessian(self.structure, part, weights, adjoint, centre, directions))
 
@@ -175,35 +187,25 @@ class Linearisation:
         entries = kernels.tangent(part, own, self.u, self.structure.offset, np.zeros(()))
         return np.asarray(entries).reshape(3 * len(part.blocks), -1, part.blocks.shape[1]).swapaxes(0, 1)
 
-    def response_matrices(self, name: str) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """∂s/∂x and ∂s/∂p, with a row for each entry of the flattened response. ∂s/∂p omits a field's modes."""
-        if name not in self._responses:
-            part = self.structure.parts[name]
-            by_u, by_values = self._slopes(name)
-            direct = _rows(by_values, self._parameters_of(part))
-            if part.modes is not None:
-                own = np.arange(2 * by_values.shape[-1]).reshape(2, -1)
-                columns = _Columns(own, np.ones(own.shape), own.size)
-                self._by_prestress[name] = _rows(np.asarray(by_values)[PRESTRESS], columns)
-            if moved := self._movements_of(part):
-                direct += _rows(by_u, moved)
-            self._responses[name] = _rows(by_u, self._unknowns_of(part)), direct
-        return self._responses[name]
+    def by_unknowns(self, part: str) -> sparse.csr_array:
+        """∂s/∂x, with a row for each entry of the flattened response."""
+        if part not in self._by_unknowns:
+            self._by_unknowns[part] = _rows(self._slopes(part)[0], self._unknowns_of(self.structure.parts[part]))
+        return self._by_unknowns[part]
 
     @cached_property
     def _imbalance(self) -> Floats:
         """∂r/∂p, (unknowns, parameters)."""
-        structure, count = self.structure, len(self.values)
-        total = np.zeros((len(self.x) + 1) * count)  # the last row takes the forces on the supports
-        for name, part in structure.parts.items():
-            rows = self._unknowns_of(part)
-            shares: list[tuple[Any, _Columns]] = [(self._force_slopes[name], self._parameters_of(part))]
+        from diffmem.solver.chaining import add_direct
+
+        total = np.zeros((len(self.x) + 1, len(self.values)))  # the last row takes the forces on the supports
+        for name, part in self.structure.parts.items():
+            own = _local(self._unknown, part)
+            rows = np.where(own >= 0, own, len(self.x))
+            add_direct(total, rows, self._force_slopes[name], *self._parameters_of(part)[:2])
             if (by_u := self._movement_slopes(name)) is not None and (moved := self._movements_of(part)):
-                shares.append((by_u, moved))
-            starts = np.where(rows.scale, rows.place, len(self.x)).astype(np.intp) * count
-            for slopes, columns in shares:
-                np.add.at(total, (starts + columns.place[:, None]).ravel(), columns.scaled(slopes).ravel())
-        return total.reshape(-1, count)[:-1]
+                add_direct(total, rows, by_u, moved.place, moved.scale)
+        return total[:-1]
 
     def _solve(self, rhs: Floats, transpose: bool = False) -> Floats:
         solution = np.asarray(self.structure.linear.solve(self.factor, rhs, transpose)) if rhs.size else rhs

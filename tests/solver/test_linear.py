@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import Delaunay
 
-from diffmem.solver.linear import Pattern, frontal, host, linear_solver
+from diffmem.solver.linear import Pattern, frontal, fronts, host, linear_solver, substitution
 from diffmem.solver.linear.dissection import dissect
+from diffmem.solver.linear.small import factor_panel
 
 
 def scattered(nodes, symmetric, seed=0, hub=True):
@@ -38,14 +39,17 @@ def dense(pattern, entries):
 
 
 def solver_for(pattern, way, monkeypatch):
-    monkeypatch.setattr(host, "_WIDEST_BAND", 0 if way == "frontal" else 10**6)
+    small = {"frontal": 40, "blas": 0, "small": 10**6}.get(way)  # the most rows of a front that goes without BLAS
+    for module in (fronts, substitution):
+        monkeypatch.setattr(module, "largest_small", lambda: small)
+    monkeypatch.setattr(host, "_WIDEST_BAND", 10**6 if small is None else 0)
     monkeypatch.setattr(host, "_LEAF_NODES", 5)
     monkeypatch.setattr(frontal, "_LEAST_SHARE", 50)
     return linear_solver(pattern, "xla" if way == "xla" else "lapack")
 
 
 @pytest.mark.parametrize("symmetric", [True, False])
-@pytest.mark.parametrize("way", ["band", "frontal", "xla"])
+@pytest.mark.parametrize("way", ["band", "frontal", "blas", "small", "xla"])
 def test_solutions_match_a_dense_solver(way, symmetric, monkeypatch):
     pattern, entries = scattered(70, symmetric)
     solver, matrix = solver_for(pattern, way, monkeypatch), dense(pattern, entries)
@@ -56,7 +60,7 @@ def test_solutions_match_a_dense_solver(way, symmetric, monkeypatch):
         np.testing.assert_allclose(solver.solve(factor, rhs, transpose=True) @ matrix, rhs, atol=1e-11)
 
 
-@pytest.mark.parametrize("way", ["band", "frontal", "xla"])
+@pytest.mark.parametrize("way", ["band", "frontal", "blas", "small", "xla"])
 def test_indefinite_and_broken_matrices_are_noticed(way, monkeypatch):
     pattern, (fabric, stays) = scattered(70, symmetric=False)
     solver, rhs = solver_for(pattern, way, monkeypatch), np.ones((3, 4, pattern.size))
@@ -101,6 +105,18 @@ def test_any_mesh_is_dissected_correctly(nodes, seed, hub):
     np.testing.assert_allclose(dense(pattern, entries) @ solver.solve(factor, rhs), rhs, atol=1e-10)
     columns = np.random.default_rng(seed).normal(size=(pattern.size, 5)).astype(np.float32)
     np.testing.assert_allclose(dense(pattern, entries) @ solver.rough_solver(factor)(columns), columns, atol=1e-4)
+
+
+@given(st.integers(0, 40), st.integers(0, 40), st.integers(0, 1000))
+def test_a_small_panel_is_factored_and_its_neighbours_are_left_alone(count, width, seed):
+    height = count + width
+    root = np.random.default_rng(seed).normal(size=(height, height + 5))
+    matrix, margin = root @ root.T, np.full(20, np.nan)
+    memory = np.concatenate([margin, np.tril(matrix)[:, :count].ravel("F"), margin])
+    assert factor_panel(memory[20:-20], height, count)
+    expected = np.linalg.cholesky(matrix)[:, :count]
+    expected[:count] = np.linalg.inv(expected[:count])
+    np.testing.assert_allclose(memory, np.concatenate([margin, expected.ravel("F"), margin]), atol=1e-11)
 
 
 def test_the_work_of_a_dissection_grows_as_n_to_the_three_halves():

@@ -9,8 +9,9 @@ from scipy.sparse.linalg import splu
 from diffmem.mesh.mesh import Floats, Indices
 from diffmem.solver.cores import side_by_side, threads
 from diffmem.solver.linear.dissection import Dissection
-from diffmem.solver.linear.fronts import Fronts, eliminate, substitute
+from diffmem.solver.linear.fronts import Fronts, eliminate
 from diffmem.solver.linear.scheme import Solve
+from diffmem.solver.linear.substitution import substitute
 
 _LEAST_SHARE = 3000  # unknowns that repay a thread
 

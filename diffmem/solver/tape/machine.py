@@ -1,6 +1,7 @@
 """Turns a graph into machine code for this processor, and runs that code."""
 
 import ctypes
+import struct
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -55,7 +56,7 @@ class Player:
     def play(self, arrays: Sequence[Floats], count: int) -> None:
         """`arrays` must be contiguous float64, in rows of `count`, which is at least `width`. Nothing checks that."""
         given = [np.empty(self._workspace), *arrays]
-        self._play((ctypes.c_void_p * len(given))(*[array.ctypes.data for array in given]), count)
+        self._play(struct.pack(f"{len(given)}P", *[array.ctypes.data for array in given]), count)
 
 
 def _target(effort: int) -> Any:
