@@ -18,8 +18,8 @@ _TILE = 4  # columns
 
 @cache
 def largest_small() -> int:
-    """The most rows of a front that is better off here. Only AVX-512 masks its vectors cheaply enough."""
-    return 400 if "+avx512f" in processor()[1] else 0
+    """The most rows of a front that is better off here. Without AVX2, masked loads are slow."""
+    return 400 if "+avx2" in processor()[1] else 0
 
 
 @compiled

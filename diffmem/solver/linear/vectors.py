@@ -1,4 +1,4 @@
-"""Vectors of 64 bytes for Numba's loops, which would not keep a tile of sums in registers by themselves."""
+"""The processor's vectors for Numba's loops, which would not keep a tile of sums in registers by themselves."""
 
 from typing import Any
 
@@ -7,7 +7,9 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, models, register_model
 
-BYTES = 64
+from diffmem.solver.tape.machine import processor
+
+BYTES = 64 if "+avx512f" in processor()[1] else 32
 
 
 class _Vector(types.Type):  # type: ignore[misc]
@@ -43,8 +45,15 @@ def store(_: Any, array: Any, start: Any, count: Any, vector: Any) -> Any:
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         address, value = _address(context, builder, array, *arguments[:2]), arguments[3]
-        mask = _mask(builder, value.type, arguments[2])
-        _call(builder, "masked.store", value.type, ir.VoidType(), value, address, _ALIGNMENT, mask)
+        count = arguments[2]
+        # Before AVX-512, a masked store is slow even if it masks nothing.
+        plain = builder.icmp_signed(">=", count, count.type(value.type.count)) if BYTES < 64 else ir.IntType(1)(0)
+        with builder.if_else(plain, likely=True) as (whole, part):
+            with whole:
+                builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=_ALIGNMENT.constant)
+            with part:
+                mask = _mask(builder, value.type, count)
+                _call(builder, "masked.store", value.type, ir.VoidType(), value, address, _ALIGNMENT, mask)
 
     return types.void(array, types.int64, types.int64, vector), generate
 
