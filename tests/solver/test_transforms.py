@@ -108,6 +108,15 @@ def test_sensitivities_follow_a_moved_support():
     np.testing.assert_allclose(diffmem.sensitivities(model, wrt=name).jacobian[..., 0], expected[0], atol=1e-4)
 
 
+def test_a_name_given_twice_gets_both_its_columns():
+    model, names = diffmem.load(panel()), ["load.snow.value", "membrane.A.prestress.warp", "load.snow.value"]
+    found = diffmem.sensitivities(model, wrt=names).jacobian
+    for column, name in enumerate(names):
+        at = np.array([model.parameters[name]])
+        expected = differences(lambda x, name=name: diffmem.solve(model, parameters={name: x[0]}).stress, at, 1e-5)
+        np.testing.assert_allclose(found[..., column], expected[0], atol=1e-4)
+
+
 def test_another_combination_compiles_nothing():
     data = panel() | {"combination": {"light": {"snow": 0.5}, "heavy": {"snow": 2.0}}}
     light = diffmem.sensitivities(diffmem.load(data), "light")
