@@ -1,13 +1,13 @@
 """The rows of `experiments.speed` for one solve and its Jacobian."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
 import diffmem
 from diffmem.mesh.mesh import Floats
-from experiments.benchmark import Bench, Comparison, difference, timed
+from experiments.benchmark import Bench, Comparison, Timing, difference, timed
 from experiments.kratos_peer import KratosPeer, NotConvergedError, Solution
 from experiments.roofs import hypar, quartered_hypar
 
@@ -29,14 +29,21 @@ def jacobian(bench: Bench) -> Iterator[Comparison]:
     model = diffmem.load(roof)
     peer = bench.peer(roof, model)
     nominal = dict(peer.problem.parameters)
-    ours = timed(lambda: diffmem.sensitivities(model, wrt=nominal).jacobian, repeats=10)
-    alone = timed(partial(diffmem.solve, model), repeats=10)
-    _, seconds = _forward_differences(peer, nominal)
+    turns = [
+        (
+            timed(lambda: diffmem.sensitivities(model, wrt=nominal).jacobian, repeats=10),
+            timed(partial(diffmem.solve, model), repeats=10).seconds,
+            _forward_differences(peer, nominal)[1],
+        )
+        for _ in range(1 if bench.quick else 5)
+    ]
+    timings, alone, seconds = zip(*turns, strict=True)
+    ours = _best(timings)
     # An iterative solver stops just inside the tolerance, which leaves its differences too rough to check ours.
     theirs, _ = _forward_differences(KratosPeer(roof, linear_solver="sparse_lu", tolerance=peer.tolerance), nominal)
     worst = max(difference(ours.result[..., column], theirs[..., column]) for column in range(len(nominal)))
-    note = f"{ours.seconds / alone.seconds - 1:.1f} solves on top of the solve"
-    yield Comparison(f"Jacobian, {len(nominal)} parameters", len(theirs), ours, seconds, 100, worst, 1e-3, note)
+    note = f"{ours.seconds / min(alone) - 1:.1f} solves on top of the solve"
+    yield Comparison(f"Jacobian, {len(nominal)} parameters", len(theirs), ours, min(seconds), 100, worst, 1e-3, note)
 
 
 def wrinkled_share(stress: Floats) -> float:
@@ -52,10 +59,9 @@ def _one_solve(bench: Bench, divisions: int, wrinkling: bool) -> Comparison:
     ours, peer = timed(partial(diffmem.solve, model), repeats), bench.peer(roof, model)
     note = f"{wrinkled_share(ours.result.stress):.0%} wrinkled"
     try:
-        for _ in range(5 if divisions < 64 else 3 if divisions == 64 else 1):  # in turns, so both meet the same noise
+        for _ in range(20 if divisions < 64 else 3 if divisions == 64 else 1):  # in turns, so both meet the same noise
             theirs.append(_from_unloaded(peer))
-            again = timed(partial(diffmem.solve, model), repeats)._replace(first_extra=ours.first_extra)
-            ours = min(ours, again, key=lambda timing: timing.seconds)
+            ours = _best([ours, timed(partial(diffmem.solve, model), repeats)])
         seconds = min(solution.seconds for solution in theirs)
         if wrinkling:
             apart = difference(ours.result.displacement, theirs[0].displacement)
@@ -65,6 +71,11 @@ def _one_solve(bench: Bench, divisions: int, wrinkling: bool) -> Comparison:
         seconds, apart, note = error.seconds, np.nan, f"{note}; {error}"
     work, allowed = ("Solve, wrinkled", BETWEEN_LAWS) if wrinkling else ("Solve, taut", 1e-6)
     return Comparison(work, 2 * divisions**2, ours, seconds, 15, apart, allowed, note)
+
+
+def _best(timings: Sequence[Timing]) -> Timing:
+    """Only the first of them had to compile."""
+    return min(timings, key=lambda timing: timing.seconds)._replace(first_extra=timings[0].first_extra)
 
 
 def _from_unloaded(peer: KratosPeer) -> Solution:
