@@ -66,6 +66,8 @@ def _show_form(model: "Model") -> None:
         rows += [[name, *map(number, own), force] for name, own in form.force.items()]
         say()
         table(["prestress reached", "least", "most", "unit"], rows)
+        if form.by_force_density:
+            say(f"Found by force densities, with the force given as the mean: {', '.join(form.by_force_density)}")
         if form.stress:
             say(f"Smallest angle of a triangle: {form.smallest_angle:.1f}°, from {form.smallest_angle_given:.1f}°")
 

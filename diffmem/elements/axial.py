@@ -16,6 +16,7 @@ AXIAL_PARAMETERS = ("modulus", "area", "prestrain", "force", "length_ratio", "in
 class AxialConstants(NamedTuple):
     force_scale: Array  # multiplies the parameter `force`, to give each line its own
     tension_only: Array
+    prestress_scale: Array | None = None  # multiplies all of the initial force: what form-finding gave a net's line
 
 
 class AxialProperties(NamedTuple):
@@ -39,6 +40,8 @@ class Axial(Element):
         modulus, area, prestrain, force, length_ratio, inertia, unit_weight = values
         chord, rigidity = points[1] - points[0], modulus * area
         initial_force = force * constants.force_scale + rigidity * (prestrain + (1 - length_ratio) / length_ratio)
+        if constants.prestress_scale is not None:
+            initial_force *= constants.prestress_scale
         length, bending, weight = length_ratio * norm(chord), modulus * inertia, unit_weight * area
         return AxialProperties(chord, rigidity, length, initial_force, constants.tension_only, bending, weight)
 

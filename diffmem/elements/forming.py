@@ -11,9 +11,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from diffmem.elements.axial import Axial, AxialProperties
+from diffmem.elements.axial import Axial, AxialConstants, AxialProperties
 from diffmem.elements.element import Element
 from diffmem.elements.fusion import stored
+from diffmem.elements.loads import GravityConstants, GravityLoad
 from diffmem.elements.vectors import cross, dot, norm, unit
 
 # The order of `values` in `prepare`.
@@ -140,10 +141,56 @@ def _apply(matrices: Array, vectors: Array) -> Array:
     return sum(matrices[:, j] * vectors[:, j] for j in range(3)).swapaxes(0, 1)  # type: ignore[union-attr]
 
 
-@dataclass(frozen=True)
-class FormingCable(Axial):
-    """Keeps its force whatever its length."""
+class CableConstants(NamedTuple):
+    axial: AxialConstants
+    by_density: Array  # 1 where the line keeps its force per length, and 0 where it keeps its force
 
-    def energy(self, u: Array, properties: AxialProperties) -> Array:
-        hanging = properties.weight * properties.length * (u[0, 2] + u[1, 2]) / 2
-        return properties.initial_force * norm(properties.chord + u[1] - u[0]) + hanging
+
+class CableProperties(NamedTuple):
+    axial: AxialProperties
+    by_density: Array
+
+
+@dataclass(frozen=True)
+class FormingCable(Element):
+    """Keeps its force, or its force density, whatever its length. It weighs what it will when it is cut to that."""
+
+    symmetric: ClassVar[bool] = False
+
+    def prepare(self, values: Array, points: Array, constants: CableConstants) -> CableProperties:
+        return CableProperties(Axial().prepare(values, points, constants.axial), constants.by_density)
+
+    def force(self, u: Array, properties: CableProperties) -> Array:
+        own, chord = properties.axial, properties.axial.chord + u[1] - u[0]
+        stretch = norm(chord) / norm(own.chord)
+        pull = own.initial_force * (1 + properties.by_density * (stretch - 1)) * unit(chord)
+        weight = jnp.stack([0 * stretch, 0 * stretch, own.weight * own.length * stretch / 2])
+        return jnp.stack([weight - pull, weight + pull])
+
+    def tangent(self, u: Array, properties: CableProperties, shift: Array) -> Array:
+        def stiffened(v: Array, own: CableProperties) -> Array:
+            return self.force(v, own) + jax.grad(Axial().stiffening)(v, own.axial, shift)
+
+        return jax.vmap(jax.jacfwd(stiffened), -1, -1)(u, properties)
+
+
+class WeightProperties(NamedTuple):
+    values: Array
+    corners: Array  # from the first
+    constants: GravityConstants
+
+
+@dataclass(frozen=True)
+class FormingWeight(Element):
+    """Dead load and snow on the triangle as it lies, since the fabric will be cut to that."""
+
+    symmetric: ClassVar[bool] = False
+
+    def prepare(self, values: Array, points: Array, constants: GravityConstants) -> WeightProperties:
+        return WeightProperties(values, points - points[0], constants)
+
+    def force(self, u: Array, properties: WeightProperties) -> Array:
+        return -GravityLoad().prepare(properties.values, properties.corners + u, properties.constants)
+
+    def tangent(self, u: Array, properties: WeightProperties, shift: Array) -> Array:
+        return jax.vmap(jax.jacfwd(self.force), -1, -1)(u, properties)

@@ -137,6 +137,7 @@ class CurvedAxialConstants(NamedTuple):
     force_scale: Array
     tension_only: Array
     mixture: Array  # (ends, nodes)
+    prestress_scale: Array | None = None
 
 
 class CurvedAxialProperties(NamedTuple):

@@ -172,13 +172,15 @@ def load(source: Source | Definition, *, progress: Progress = silent) -> Model:
     `source` is the path of a TOML or JSON file, "example:NAME", or the same data as a dict.
     """
     definition = define(source)
+    if finding := find_form(definition, _unformed, progress):
+        return Model(finding.definition, *finding.built(finding.design(), finding.shape), finding)
+    return Model(definition, _unformed(definition), definition.parameters.values, None)
+
+
+def _unformed(definition: Definition) -> Structure:
     parts = structural_parts(definition) | load_parts(definition)
     if definition.regions and checked_part(definition) != FABRIC:
         parts[checked_part(definition)] = gauge(parts[FABRIC], definition.file.analysis.stress_measure)
     if definition.mesh.six_node:
         parts = six_node_parts(definition.mesh, parts)
-    structure = assemble(definition, parts)
-    values = definition.parameters.values
-    if finding := find_form(definition, structure, progress):
-        structure, values = finding.built(finding.design(), finding.shape)
-    return Model(definition, structure, values, finding)
+    return assemble(definition, parts)

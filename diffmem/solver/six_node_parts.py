@@ -64,5 +64,5 @@ def _bent(mesh: Mesh, part: Part) -> Part:
     mixture = np.where((lines[:, 0] < lines[:, 1])[:, None, None], outward, outward[::-1, [1, 0, 2]])
     mixture[far < 0] = np.eye(2, 3)
     nodes: Any = np.vstack([lines.T, np.where(far < 0, lines[:, 0], far)]).astype(np.int32)
-    constants = CurvedAxialConstants(*part.constants, np.moveaxis(mixture, 0, -1))  # type: ignore[call-arg]
+    constants = CurvedAxialConstants(*part.constants[:2], np.moveaxis(mixture, 0, -1))  # type: ignore[call-arg]
     return replace(part, element=CurvedAxial(), blocks=nodes, nodes=nodes, constants=constants)

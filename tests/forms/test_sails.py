@@ -73,7 +73,7 @@ def test_regions_with_different_prestress_meet_at_the_kink_that_balances_them():
 
 
 def test_a_cable_too_weak_for_the_fabric_is_refused():
-    with pytest.raises(diffmem.NoEquilibrium, match="Raise the force in edge cables"):
+    with pytest.raises(diffmem.NoEquilibrium, match=r"cable.south, from \(0, 0, .*\) m to \(6, 0, .* Raise its force"):
         diffmem.load(sail(force=5.0))
 
 
@@ -82,7 +82,6 @@ def test_a_cable_too_weak_for_the_fabric_is_refused():
     [
         ({"form_finding": None}, "cable.rest.sag: this acts through form-finding"),
         ({"form_finding": {"loads": ["snwo"]}}, "Did you mean 'snow'"),
-        ({"form_finding": {"loads": ["snow"]}}, "only pressure and nodal loads"),
         (
             {"cable": {"c": {"lines": "south", "modulus": 1, "area": 1, "sag": 0.1, "force": 1}}},
             "sag decides the force",
@@ -94,3 +93,20 @@ def test_a_cable_too_weak_for_the_fabric_is_refused():
 def test_bad_input_names_the_cure(change, message):
     with pytest.raises(diffmem.ModelError, match=message):
         diffmem.load(sail() | change)
+
+
+def test_a_free_edge_without_a_cable_is_placed():
+    data = sail()
+    del data["cable"]["south"]
+    with pytest.raises(diffmem.NoEquilibrium, match=r"a free edge near node \d, at \(\d, 0, "):
+        diffmem.load(data)
+
+
+def test_a_ridge_that_cannot_reach_its_sag_is_named_with_its_ends():
+    data = sail()
+    data["cable"]["ridge"] = {"lines": [[n, n + 1] for n in range(21, 27)], "modulus": 1.6e8, "area": 2e-4, "sag": 0.2}
+    data["support"] = {"edge": {"nodes": "boundary"}}
+    data["cable"] = {"ridge": data["cable"]["ridge"]}
+    data["membrane"]["A"]["warp_direction"] = [1, 0, 0]
+    with pytest.raises(diffmem.NoEquilibrium, match=r"cable.ridge, from \(0, 3, .*\) m to \(6, 3, .* smaller sag"):
+        diffmem.load(data)

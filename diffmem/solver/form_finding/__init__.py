@@ -3,7 +3,8 @@
 Fabric and tensioned cables keep their prestress whatever their shape, while the frame stays elastic.
 """
 
-from diffmem.solver.form_finding.finding import Finding, find_form
+from diffmem.solver.form_finding.finding import Finding
 from diffmem.solver.form_finding.report import Form
+from diffmem.solver.form_finding.search import find_form
 
 __all__ = ["Finding", "Form", "find_form"]

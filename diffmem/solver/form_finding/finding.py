@@ -9,21 +9,23 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from diffmem.errors import ModelError, NoEquilibrium, suggestion
+from diffmem.errors import ModelError, NoEquilibrium
 from diffmem.model.definition import Definition
 from diffmem.model.members import check_warp
 from diffmem.model.validation import Problems
 from diffmem.notices import warn
-from diffmem.progress import Progress
-from diffmem.solver.flow import is_traced
+from diffmem.solver.flow import Flow, is_traced
+from diffmem.solver.form_finding.failure import Collapse, why_no_form
 from diffmem.solver.form_finding.layout import RISE, Layout
-from diffmem.solver.form_finding.problem import Design, Problem, Shape, pose, with_span_forces
+from diffmem.solver.form_finding.members import Strayed, strayed
+from diffmem.solver.form_finding.problem import Design, Problem, Shape, scaled, with_cable_constants
+from diffmem.solver.form_finding.remarks import form_warnings
 from diffmem.solver.form_finding.report import Form, assess_form
-from diffmem.solver.form_finding.settling import Settled, differentiable_form, distortion, settle
-from diffmem.solver.form_finding.spans import sagging
+from diffmem.solver.form_finding.settling import Settled, differentiable_form, settle
+from diffmem.solver.form_finding.spans import TENSIONED, nets, sagging
 from diffmem.solver.structure import Structure
 
-_NOTABLE_DEVIATION = 0.1
+_SHORTEST = 0.01  # of a cable's line, against its length as drawn: its ends have run together
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +37,22 @@ class Finding:
     values: Any  # of all parameters, as designed
     given: dict[str, Any]  # of the layout's parameters
     shape: Shape
+    guys: tuple[str, ...] = ()  # the groups that keep their length, since their force would not hold the form
 
     @cached_property
     def form(self) -> Form:
         structure, values = self.built(self.design(), self.shape)
-        return assess_form(self.definition, structure, np.asarray(values * self.problem.acting))
+        form = assess_form(self.definition, structure, np.asarray(values * self.problem.acting))
+        warnings = tuple(form_warnings(self.definition, form, self.guys, self.strayed))
+        spread = self.problem.spans.pieces.size
+        dense = tuple(net.name for net in nets(self.definition) if spread or net.table.sag)
+        return replace(form, by_force_density=dense, warnings=warnings)
+
+    @cached_property
+    def strayed(self) -> list[Strayed]:
+        """The members that lie far from where they were drawn."""
+        design = self.design()
+        return strayed(self.definition, design.points, _nodes(self.unformed, design, self.shape, np))
 
     def design(self, given: Mapping[str, Any] | None = None) -> Design:
         given = self.given if given is None else given
@@ -60,7 +73,14 @@ class Finding:
             return replace(changed, shape=differentiable_form(self.problem, design, self.shape))
         changed.check()
         found = settle(self.problem, design, self.shape, drag=0.05)
-        return changed.accepted(found if found.converged else changed.from_scratch())
+        changed = changed.accepted(found if found.converged else changed.from_scratch())
+        told = {own.name for own in self.strayed}
+        for member in changed.strayed:
+            if member.name not in told:
+                warn(
+                    f"form_finding: with the changed design, {member.name} lies far from where it was drawn. Check it."
+                )
+        return changed
 
     def check(self) -> None:
         problems = Problems()
@@ -79,91 +99,81 @@ class Finding:
 
     def from_scratch(self) -> Settled:
         design, spans = self.design(), self.problem.spans
-        start = Shape(np.zeros(len(self.problem.structure.free)), np.zeros(len(spans.group)))
-        if len(spans.group):
+        start = Shape(np.zeros(len(self.problem.structure.free)), np.ones(spans.count))
+        if count := len(spans.group):
             # A straight span has no derivative of its sag, so a first shape comes from the force of a plane arc.
             chords = np.linalg.norm(design.points[spans.nodes[2]] - design.points[spans.nodes[0]], axis=1)
-            forces = self._edge_tension() * chords * (1 + 4 * design.sags**2) / (8 * design.sags)
-            start = settle(self.problem, design, start._replace(forces=1.5 * forces), 1.0, hold_forces=True).shape
+            start.forces[:count] = (
+                1.5 * self._span_loads(chords) * chords * (1 + 4 * design.sags**2) / (8 * design.sags)
+            )
+        if spans.count:
+            start = settle(self.problem, design, start, 1.0, hold_forces=True).shape
         return settle(self.problem, design, start, 1.0)
 
     def accepted(self, found: Settled) -> Self:
-        mesh, u = self.definition.mesh, np.zeros(self.unformed.offset.size)
-        u[self.unformed.free] = found.shape.x
-        moves = u.reshape(-1, 3)[: len(mesh.nodes)]
-        nodes = self.design().points + moves
-        if not found.converged:
-            node = np.linalg.norm(moves, axis=1).argmax()
-            if self.definition.regions and (distorted := distortion(self.problem, nodes, np)).max() > 10:
-                node = mesh.triangles[distorted.argmax(), 0]
-            raise NoEquilibrium(
-                f"form_finding: no form carries this prestress; the shape collapses or runs away near node {node}. "
-                "Raise the force in edge cables, give every free edge a cable, lower the peaks or widen their rings, "
-                "lower the internal pressure, stiffen the frame, or change the ratio of warp to fill prestress."
-            )
+        mesh, design = self.definition.mesh, self.design()
+        nodes = _nodes(self.unformed, design, found.shape, np)
+        shrunk = TENSIONED in self.unformed.parts and self.problem.stretches(design, nodes, np).min() < _SHORTEST
+        if shrunk or not found.converged:
+            raise NoEquilibrium(why_no_form(Collapse(self.definition, self.problem, design, found.shape, nodes)))
         problems = Problems()
         for region in self.definition.regions:
             check_warp(region, replace(mesh, nodes=nodes), problems)
         problems.raise_any()
         return replace(self, shape=found.shape)
 
-    def _edge_tension(self) -> Any:
-        """The larger prestress at the middle of each span."""
-        definition, middle = self.definition, self.problem.spans.nodes[1]
+    def _span_loads(self, chords: Any) -> Any:
+        """Per length: the larger prestress at the middle of each span, or else the pull of the net and the loads."""
+        definition, spans = self.definition, self.problem.spans
         tension = np.zeros(len(definition.mesh.nodes))
         for region in definition.regions:
             slots = definition.parameters.indices(f"{region.name}.prestress.{key}" for key in ("warp", "fill"))
             np.maximum.at(tension, definition.mesh.triangles[region.elements], self.values[slots].max())
-        if not tension[middle].all():
-            name = sagging(definition)[self.problem.spans.group[tension[middle].argmin()]].name
-            raise ModelError(f"{name}.sag: only a cable that runs in fabric has a sag. Give it a force instead.")
-        return tension[middle]
+        loads = tension[spans.nodes[1]]
+        if not loads.all():
+            slack = 1.0 * (np.arange(spans.count) >= len(spans.group))
+            system = self.problem.system(self.design(), slack, Flow(staged=False))
+            pulls = np.linalg.norm(system.forces(system.expand(np.zeros(len(system.structure.free))))[0], axis=1)
+            ends = np.asarray(self.problem.structure.parts[TENSIONED].nodes)
+            for span in np.flatnonzero(loads == 0):
+                inner = np.setdiff1d(ends[:, spans.lines[:, span] > 0], spans.nodes[::2, span])
+                loads[span] = pulls[inner].sum() / chords[span]
+                if pulls[inner].sum() <= 1e-9 * self.problem.tension:
+                    raise ModelError(
+                        f"{sagging(definition)[spans.group[span]].name}.sag: no fabric, cable or load pulls this cable "
+                        "aside. Give it a force instead, or name its load in form_finding.loads."
+                    )
+        return loads
+
+
+def _offset(unformed: Structure, shape: Shape, xp: Any) -> Any:
+    if xp is np:
+        return np.bincount(unformed.free, shape.x, unformed.offset.size).astype(float).reshape(-1, 3)
+    return jnp.zeros(unformed.offset.size).at[unformed.free].set(shape.x).reshape(-1, 3)
+
+
+def _nodes(unformed: Structure, design: Design, shape: Shape, xp: Any) -> Any:
+    return design.points + _offset(unformed, shape, xp)[: len(design.points)]
 
 
 def on_form(problem: Problem, unformed: Structure, design: Design, shape: Shape) -> tuple[Structure, Any]:
-    traced, values, size = is_traced((problem, design, shape)), design.values, unformed.offset.size
-    xp, spans = jnp if traced else np, problem.spans
-    if traced:
-        offset = jnp.zeros(size).at[unformed.free].set(shape.x)
-    else:
-        offset = np.bincount(unformed.free, shape.x, size).astype(float)  # type: ignore[assignment]
-    points, offset = jax.device_put((design.points, offset.reshape(-1, 3)))
+    xp, spans, values = jnp if is_traced((problem, design, shape)) else np, problem.spans, design.values
+    points, offset = jax.device_put((design.points, _offset(unformed, shape, xp)))
     structure = replace(unformed, points=points, offset=offset)
     if len(shape.forces):
+        forces, levels = shape.forces[: len(spans.group)], shape.forces[len(spans.group) :]
+        scale = None
+        if spans.by_density is not None:
+            stretches = problem.stretches(design, _nodes(unformed, design, shape, xp), xp)
+            scale = (1 + spans.pieces @ (levels - 1)) * (1 + spans.by_density * (stretches - 1))
+            mean = (scale @ spans.lines) / spans.lines.sum(axis=0)
+            forces, scale = forces * mean, scale / (1 + spans.lines @ (mean - 1))
         # A group's parameter `force` is the mean of its spans' forces, and each line has a factor on that.
         owns = problem.is_found[:, None] & (xp.cumsum(problem.is_found)[:, None] - 1 == spans.group)
-        means = (owns @ shape.forces) / xp.maximum(owns.sum(axis=1), 1)
-        structure = with_span_forces(structure, spans, shape.forces / (means @ owns))
-        values = xp.where(problem.is_found, means, values)
+        means = (owns @ forces) / xp.maximum(owns.sum(axis=1), 1)
+        constants = scaled(structure.parts[TENSIONED].constants, spans, forces / (means @ owns), scale)
+        structure, values = with_cable_constants(structure, constants), xp.where(problem.is_found, means, values)
     return structure, values
-
-
-def find_form(definition: Definition, structure: Structure, progress: Progress) -> Finding | None:
-    """None if the model does not ask for it."""
-    layout, table, problems = Layout(definition), definition.file.form_finding, Problems()
-    for name in layout.given if table is None else ():
-        problems.add(name, "this acts through form-finding. Add a [form_finding] table.")
-    for name in table.loads if table else ():
-        if name not in definition.file.load:
-            problems.add("form_finding.loads", f"there is no load {name!r}. {suggestion(name, definition.file.load)}")
-        elif definition.file.load[name].kind not in ("pressure", "nodal"):
-            problems.add("form_finding.loads", f"only pressure and nodal loads can shape the form. Remove {name!r}.")
-    problems.raise_any()
-    if table is None:
-        return None
-    progress("Finding the form")
-    unknown = Shape(None, None)
-    values = definition.parameters.values
-    finding = Finding(definition, structure, pose(definition, table), layout, values, layout.given, unknown)
-    finding.check()
-    finding = finding.accepted(finding.from_scratch())
-    progress("Checking the found form")
-    if (form := finding.form).largest_deviation > _NOTABLE_DEVIATION:
-        warn(
-            f"form_finding: the form does not carry this prestress exactly; element {form.worst_element} misses it by "
-            f"{form.largest_deviation:.0%}. Results use the stress that was reached."
-        )
-    return finding
 
 
 def _is_tension(definition: Definition, values: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The equations of a form: balance at every node, and the sag of every span that is given one."""
+"""The equations of a form: balance at every node, the sag of every span, and the mean force of every piece of net."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -7,7 +7,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from diffmem.elements.forming import FORMING_PARAMETERS, FormingCable, FormingConstants, FormingMembrane
+from diffmem.elements.forming import (
+    FORMING_PARAMETERS,
+    CableConstants,
+    FormingCable,
+    FormingConstants,
+    FormingMembrane,
+    FormingWeight,
+)
+from diffmem.elements.loads import GravityLoad
 from diffmem.mesh.mesh import Floats, Indices
 from diffmem.model.definition import Definition
 from diffmem.model.schema.fabric import RADIAL, FormFindingTable
@@ -27,7 +35,15 @@ class Design(NamedTuple):
 
 class Shape(NamedTuple):
     x: Any  # the unknown moves from `Design.points`
-    forces: Any  # (spans,)
+    forces: Any  # that of each span, and then the level of each piece of net
+
+
+class Borders(NamedTuple):
+    """What `Shape.forces` adds to the tangent."""
+
+    columns: Any  # (forces, unknowns) the derivatives of the balance by the forces
+    rows: Any  # (forces, unknowns) those of the misfits by the unknowns
+    corner: Any  # (forces,) that of each misfit by its own force
 
 
 @jax.tree_util.register_dataclass
@@ -42,22 +58,38 @@ class Problem:
     def system(self, design: Design, forces: Any, flow: Flow) -> Prepared:
         structure, xp = replace(self.structure, points=design.points), flow.xp
         if len(forces):
-            structure = with_span_forces(structure, self.spans, forces)
+            part, count = structure.parts[TENSIONED], len(self.spans.group)
+            axial = scaled(
+                part.constants.axial, self.spans, forces[:count], 1 + self.spans.pieces @ (forces[count:] - 1)
+            )
+            structure = with_cable_constants(structure, part.constants._replace(axial=axial))
         return replace(structure.prepared(xp.where(self.is_found, 1.0, design.values * self.acting)), flow=flow)
 
     def imbalance(self, design: Design, shape: Shape) -> Shape:
         """Zero at the form."""
         system = self.system(design, shape.forces, Flow(staged=True))
-        return Shape(system.residual(shape.x)[0], sags(positions_of(system, shape)[self.spans.nodes]) - design.sags)
+        return Shape(system.residual(shape.x)[0], self.misfit(design, positions_of(system, shape), shape.forces, jnp))
 
-    def borders(self, positions: Any, xp: Any) -> tuple[Any, Any]:
-        """The derivatives of the balance by the spans' forces, and of the sags by the unknowns; (spans, unknowns)."""
-        blocks = len(self.structure.offset)
-        found = _borders(
-            xp.pad(positions, ((0, blocks - len(positions)), (0, 0))), self.structure.parts[TENSIONED].nodes, self.spans
-        )
-        by_forces, of_sags = (xp.asarray(rows)[:, self.structure.free] for rows in found)
-        return by_forces, of_sags
+    def misfit(self, design: Design, positions: Any, forces: Any, xp: Any) -> Any:
+        """Of each span's sag. Then of each piece's stretch, which times its level is its mean force over the given."""
+        if not len(forces):
+            return forces
+        ends = self.structure.parts[TENSIONED].nodes
+        found = _measures(positions, _lengths(design.points, ends, xp), ends, self.spans, xp)
+        return found - xp.concatenate([design.sags, 1 / forces[len(design.sags) :]])
+
+    def stretches(self, design: Design, positions: Any, xp: Any) -> Any:
+        """Of the lines that keep their force or their force density."""
+        ends = self.structure.parts[TENSIONED].nodes
+        return _lengths(positions, ends, xp) / _lengths(design.points, ends, xp)
+
+    def borders(self, system: Prepared, shape: Shape) -> Borders:
+        xp, positions, own = system.flow.xp, positions_of(system, shape), system.properties[TENSIONED]
+        padded = xp.pad(positions, ((0, len(self.structure.offset) - len(positions)), (0, 0)))
+        found = _borders(padded, self.structure.parts[TENSIONED].nodes, self.spans, own, shape.forces)
+        columns, rows = (xp.asarray(own)[:, self.structure.free] for own in found)
+        is_level = xp.arange(len(shape.forces)) >= len(self.spans.group)
+        return Borders(columns, rows, is_level / shape.forces**2)
 
 
 def positions_of(system: Prepared, shape: Shape) -> Any:
@@ -66,44 +98,65 @@ def positions_of(system: Prepared, shape: Shape) -> Any:
     return points - points[0] + system.expand(shape.x)[: len(points)]
 
 
+def _lengths(points: Any, ends: Any, xp: Any) -> Any:
+    first, second = xp.asarray(points)[xp.asarray(ends)]
+    return xp.linalg.norm(second - first, axis=1)
+
+
+def _measures(positions: Any, drawn: Any, ends: Any, spans: Spans, xp: Any) -> Any:
+    stretches = (_lengths(positions, ends, xp) @ spans.pieces) / (drawn @ spans.pieces)
+    return xp.concatenate([sags(positions[spans.nodes]), stretches])
+
+
 @jax.jit
-def _borders(positions: Any, ends: Any, spans: Spans) -> tuple[Any, Any]:
-    def lengths(points: Any) -> Any:
-        return jnp.linalg.norm(points[ends[1]] - points[ends[0]], axis=1) @ spans.lines
+def _borders(positions: Any, ends: Any, spans: Spans, cables: Any, forces: Any) -> tuple[Any, Any]:
+    drawn = jnp.linalg.norm(cables.axial.chord, axis=0)
+    by_level = spans.pieces * cables.axial.initial_force[:, None] / forces[len(spans.group) :]
 
-    count = len(spans.group)
-    by_forces, of_sags = jax.jacrev(lambda points: (lengths(points), sags(points[spans.nodes])))(positions)
-    return by_forces.reshape(count, -1), of_sags.reshape(count, -1)
+    def energies(points: Any) -> Any:
+        """Of the cables, per unit of each of the forces."""
+        lengths = _lengths(points, ends, jnp)
+        return (lengths + cables.by_density * (lengths**2 / (2 * drawn) - lengths)) @ jnp.hstack(
+            [spans.lines, by_level]
+        )
+
+    columns, rows = jax.jacrev(lambda points: (energies(points), _measures(points, drawn, ends, spans, jnp)))(positions)
+    return columns.reshape(spans.count, -1), rows.reshape(spans.count, -1)
 
 
-def with_span_forces(structure: Structure, spans: Spans, forces: Any) -> Structure:
-    """Sets the factor on the parameter `force` of each line that is in a span."""
-    part = structure.parts[TENSIONED]
-    scale = (1 - spans.lines.sum(axis=1)) * part.constants.force_scale + spans.lines @ forces
-    part = replace(part, constants=part.constants._replace(force_scale=scale))
+def scaled(constants: Any, spans: Spans, forces: Any, prestress_scale: Any) -> Any:
+    """With `forces` as the factor on the parameter `force` of the lines in each span."""
+    scale = (1 - spans.lines.sum(axis=1)) * constants.force_scale + spans.lines @ forces
+    return constants._replace(force_scale=scale, prestress_scale=None if spans.by_density is None else prestress_scale)
+
+
+def with_cable_constants(structure: Structure, constants: Any) -> Structure:
+    part = replace(structure.parts[TENSIONED], constants=constants)
     return replace(structure, parts=structure.parts | {TENSIONED: part})
 
 
-def pose(definition: Definition, table: FormFindingTable) -> Problem:
+def pose(definition: Definition, table: FormFindingTable, by_density: bool) -> Problem:
     parts, parameters = structural_parts(definition), definition.parameters
     loads = tuple(load for load in definition.loads if load.name.removeprefix("load.") in table.loads)
-    parts |= load_parts(replace(definition, loads=loads))
+    for name, part in load_parts(replace(definition, loads=loads)).items():
+        parts[name] = replace(part, element=FormingWeight()) if isinstance(part.element, GravityLoad) else part
     points, triangles = definition.mesh.nodes, definition.mesh.triangles
-    tension = None
-    if TENSIONED in parts:
-        parts[TENSIONED] = replace(parts[TENSIONED], element=FormingCable())
+    tension, spans = None, find_spans(definition, by_density)
+    if cables := parts.get(TENSIONED):
+        dense: Any = np.zeros(len(spans.lines)) if spans.by_density is None else spans.by_density
+        parts[TENSIONED] = replace(cables, element=FormingCable(), constants=CableConstants(cables.constants, dense))
     if FABRIC in parts:
         loaded = [np.flatnonzero(load.pattern.any(axis=1)) for load in loads if load.kind == "nodal"]
         parts[FABRIC] = _forming(definition, parts[FABRIC], table, np.concatenate([np.zeros(0, int), *loaded]))
         tension = parameters.values[parts[FABRIC].slots[:2]].mean() * _sides(points, triangles).mean()
     structure = assemble(definition, parts)
     acting = ~np.asarray(structure.is_load)
-    acting[parameters.indices(f"{load.name}.value" for load in loads)] = True
+    acting[parameters.indices(f"load.{name}.value" for name in table.loads)] = True
     is_found = np.isin(parameters.names, [f"{group.name}.force" for group in sagging(definition)])
     if tension is None:
         gross = structure.prepared(parameters.values * acting).residual(np.zeros(len(structure.free)))[1]  # type: ignore[arg-type]
         tension = float(gross) / np.sqrt(len(points))
-    return Problem(structure, find_spans(definition), 1.0 * acting, is_found, np.float64(tension))
+    return Problem(structure, spans, 1.0 * acting, is_found, np.float64(tension))
 
 
 def _sides(points: Floats, triangles: Indices) -> Floats:

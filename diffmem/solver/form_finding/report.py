@@ -25,6 +25,8 @@ class Form:
     force: dict[str, tuple[float, float]]  # the same for each group of cables and bars
     smallest_angle: float  # of any triangle, in degrees
     smallest_angle_given: float  # in the mesh as given
+    by_force_density: tuple[str, ...] = ()  # the cables of nets that have their force as a mean, and not in each line
+    warnings: tuple[str, ...] = ()
 
 
 def assess_form(definition: Definition, structure: Structure, values: Floats) -> Form:

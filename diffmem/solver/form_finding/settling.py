@@ -15,8 +15,7 @@ from jax import lax
 from jax.flatten_util import ravel_pytree
 
 from diffmem.solver.flow import flow_for
-from diffmem.solver.form_finding.problem import Design, Problem, Shape, positions_of
-from diffmem.solver.form_finding.spans import sags
+from diffmem.solver.form_finding.problem import Borders, Design, Problem, Shape, positions_of
 from diffmem.solver.parts import FABRIC
 
 _MOST_STEPS = 150
@@ -58,22 +57,24 @@ def settle(problem: Problem, design: Design, start: Shape, drag: float, hold_for
         descends = move.x @ residual <= 0
         error = xp.linalg.norm(weights * residual) / xp.maximum(gross, 1e-300)
         if bordered:
-            misfit = sags(positions[problem.spans.nodes]) - design.sags
-            move = _with_borders(solve, *problem.borders(positions, xp), Shape(move.x, -misfit), xp)
+            misfit = problem.misfit(design, positions, shape.forces, xp)
+            move = _with_borders(solve, problem.borders(system, shape), Shape(move.x, -misfit), xp)
             error = xp.maximum(error, abs(misfit).max())
         relative = xp.max(abs(move.x) / reach, initial=0)
-        change = xp.maximum(relative, xp.max(abs(move.forces / shape.forces), initial=0))
+        movement = relative
         lost = ~xp.isfinite(error) | (xp.max(abs(shape.x) / reach, initial=0) > 20)
         if FABRIC in structure.parts:
             moves = system.expand(move.x)[: len(positions)]
-            change = xp.maximum(change, _largest_gradient(positions, moves, structure.parts[FABRIC].nodes, xp))
+            movement = xp.maximum(movement, _largest_gradient(positions, moves, structure.parts[FABRIC].nodes, xp))
             lost = lost | ~(distortion(problem, positions, xp).max() < _COLLAPSED)
+        change = xp.maximum(movement, xp.max(abs(move.forces / shape.forces), initial=0))
         converged = ~lost & ((error <= _TOLERANCE) | ((relative <= _SHORT_STEP) & (error <= 1e-7)))
         # A step against the forces heads for an unstable form. The last few only tidy up.
         taken = xp.isfinite(change) & (descends | (change < 1e-3)) & ~lost
         length = xp.minimum(1.0, _LARGEST_CHANGE / change)
         moved = Shape(shape.x + length * move.x, shape.forces + length * move.forces)
-        eased = state.drag * xp.clip(change / _LARGEST_CHANGE, 0.01, 2.0)
+        # The drag answers to movement alone: more of it would only call for larger changes of the spans' forces.
+        eased = state.drag * xp.clip(movement / _LARGEST_CHANGE, 0.01, 2.0)
         drag = xp.where(taken, xp.maximum(eased, 1e-14), xp.maximum(4 * state.drag, 1e-3))
         return _Iterate(Settled(flow.pick(taken, moved, shape), converged, state.found.steps + 1), drag, lost)
 
@@ -105,11 +106,11 @@ def _largest_gradient(positions: Any, moves: Any, nodes: Any, xp: Any) -> Any:
     return (xp.sqrt((gradient**2).sum(axis=(1, 2))) / twice_area).max()
 
 
-def _with_borders(solve: Callable[[Any], Any], columns: Any, rows: Any, plain: Shape, xp: Any) -> Shape:
-    """Solves [[K, columnsᵀ], [rows, 0]], given the solution for K alone and the right-hand side of `rows`."""
-    responses = solve(columns)
+def _with_borders(solve: Callable[[Any], Any], borders: Borders, plain: Shape, xp: Any) -> Shape:
+    """Solves [[K, columnsᵀ], [rows, corner]], given the solution for K alone and the right-hand side of `rows`."""
+    responses, rows = solve(borders.columns), borders.rows
     try:
-        forces = xp.linalg.solve(rows @ responses.T, rows @ plain.x - plain.forces)
+        forces = xp.linalg.solve(rows @ responses.T - xp.diag(borders.corner), rows @ plain.x - plain.forces)
     except np.linalg.LinAlgError:  # a span that stays straight
         forces = plain.forces * np.nan
     return Shape(plain.x - forces @ responses, forces)
@@ -120,16 +121,15 @@ def linear_solution(problem: Problem, design: Design, shape: Shape) -> Callable[
     flow = flow_for((problem, design, shape, jnp.zeros(()) + 0))
     system, linear = problem.system(design, shape.forces, flow), problem.structure.linear
     factor = linear.factor(system.tangent(shape.x))
-    positions = positions_of(system, shape)
-    borders = problem.borders(positions, flow.xp) if len(shape.forces) else None
+    borders = problem.borders(system, shape) if len(shape.forces) else None
 
     def solution(rhs: Shape, transpose: bool) -> Shape:
         solve = partial(linear.solve, factor, transpose=transpose)
         plain = Shape(solve(rhs.x), rhs.forces)
         if borders is None:
             return plain
-        columns, rows = borders[::-1] if transpose else borders
-        return _with_borders(solve, columns, rows, plain, flow_for((flow.xp.zeros(()), plain, borders)).xp)
+        own = Borders(borders.rows, borders.columns, borders.corner) if transpose else borders
+        return _with_borders(solve, own, plain, flow_for((flow.xp.zeros(()), plain, borders)).xp)
 
     return solution
 

@@ -1,4 +1,8 @@
-"""Cables that are given by their sag. Each span between corners gets the force that gives it that sag."""
+"""Cables whose force is found with the form.
+
+A span that is given a sag gets the force that gives it that sag. A net whose nodes would slide along its cables
+keeps the ratios of its force densities instead, and each piece of it gets the level that gives its mean force.
+"""
 
 from typing import Any, NamedTuple
 
@@ -19,28 +23,71 @@ class Spans(NamedTuple):
     nodes: Any  # (3, spans): one end, the middle, the other end
     lines: Any  # (tensioned lines, spans) 1 where the line is in the span
     group: Any  # (spans,) its place among the `sagging` groups
+    pieces: Any  # (tensioned lines, pieces) 1 where the line is in the piece of net
+    by_density: Any  # (tensioned lines,) 1 where the force grows with the length; None if nowhere
+
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        """Of unknowns: the force of each span, and then the level of each piece."""
+        return len(self.group) + self.pieces.shape[1]
 
 
 def sagging(definition: Definition) -> list[AxialGroup]:
     return [group for group in definition.axial if group.table.sag is not None]
 
 
-def find_spans(definition: Definition) -> Spans:
+def in_fabric(definition: Definition, lines: Indices) -> np.ndarray:
+    """Whether each line is a side of a triangle."""
+    key = np.array([len(definition.mesh.nodes), 1])
+    return np.isin(np.sort(lines) @ key, np.sort(definition.mesh.edges()) @ key)
+
+
+def struts(definition: Definition) -> list[Any]:
+    return [*definition.beams, *(group for group in definition.axial if not group.tension_only)]
+
+
+def is_anchor(definition: Definition) -> np.ndarray:
+    """Whether each node is on a support, a bar or a beam."""
+    anchors = np.asarray(definition.restrained[:, :3].all(axis=1))
+    for group in struts(definition):
+        anchors[group.lines] = True
+    return anchors
+
+
+def nets(definition: Definition) -> list[AxialGroup]:
+    """The groups that keep their force, run outside the fabric, and have nodes that only cables hold."""
+    held = is_anchor(definition)
+    held[definition.mesh.triangles] = True
+    tensioned = member_groups(definition).get(TENSIONED, [])
+    return [own for own in tensioned if not in_fabric(definition, own.lines).any() and not held[own.lines].all()]
+
+
+def find_spans(definition: Definition, by_density: bool) -> Spans:
+    """Nets with a sag always go by force density. `by_density` asks the same of the others."""
     groups, count = member_groups(definition).get(TENSIONED, []), len(definition.mesh.nodes)
     members = np.vstack([np.zeros((0, 2), int), *definition.connections[1:]])
-    is_end = (np.bincount(members.ravel(), minlength=count) != 2) | definition.fixed[:, :3].all(axis=1)
+    is_joint = (np.bincount(members.ravel(), minlength=count) != 2) | definition.fixed[:, :3].all(axis=1)
     total, start, place = sum(len(group.lines) for group in groups), 0, 0
-    nodes, lines, owners = [], [], []
+    nodes, lines, owners, pieces, dense = [], [], [], [], np.zeros(total)
+    anchors, netted = is_anchor(definition), nets(definition)
     for group in groups:
         if group.table.sag is not None:
-            for own in _chains(group.lines, is_end):
+            is_end = is_joint
+            if group in netted:  # its spans run on where other cables join
+                is_end = anchors | (np.bincount(group.lines.ravel(), minlength=count) != 2)
+                dense[start : start + len(group.lines)] = 1
+            for own in chains(group.lines, is_end):
                 nodes.append(_three_nodes(definition, group, own))
                 lines.append(np.isin(np.arange(total), start + own))
                 owners.append(place)
             place += 1
+        elif by_density and group in netted:
+            pieces += [np.isin(np.arange(total), start + own) for own in chains(group.lines, anchors)]
+            dense[start : start + len(group.lines)] = 1
         start += len(group.lines)
-    shares = np.array(lines, float).reshape(len(lines), total).T
-    return Spans(np.array(nodes, int).reshape(-1, 3).T, shares, np.array(owners, int))
+    in_spans, in_pieces = (np.array(rows, float).reshape(len(rows), total).T for rows in (lines, pieces))
+    three = np.array(nodes, int).reshape(-1, 3).T
+    return Spans(three, in_spans, np.array(owners, int), in_pieces, dense if dense.any() else None)
 
 
 def sags(three: Any) -> Any:
@@ -51,7 +98,8 @@ def sags(three: Any) -> Any:
     return xp.linalg.norm(xp.cross(before, after), axis=1) / (sizes + (before * after).sum(axis=1)) / 2
 
 
-def _chains(lines: Indices, is_end: np.ndarray) -> list[Indices]:
+def chains(lines: Indices, is_end: np.ndarray) -> list[Indices]:
+    """The lines that hang together through nodes that are no ends."""
     inner = ~is_end[lines]
     touches = sparse.csr_array((np.ones(inner.sum()), (np.nonzero(inner)[0], lines[inner])), (len(lines), len(is_end)))
     count, chain = csgraph.connected_components(touches @ touches.T, directed=False)
