@@ -16,6 +16,8 @@ _LONGEST_TURN = 0.5  # radians in one step
 # Newton's last step lands far inside the tolerance. Secant steps go as far, so that differences of results stay smooth.
 _MARGIN = 1e-2
 _ROUND_OFF = 1e-15  # of the structure's size: a Newton step this short changes nothing
+_EPSILON = 2.0**-52
+_PATIENCE = 10  # steps before round-off may be blamed
 
 
 class Status(IntEnum):
@@ -56,12 +58,18 @@ def newton(system: Prepared, x: Any, tolerance: Any, nearby: Factor | None = Non
     def balanced(point: Point) -> Any:
         return imbalance(point) <= tolerance * point.gross
 
+    def noise(point: Point, entries: Any) -> Any:
+        """The imbalance that rounding the displacements gives. Under a very light load it exceeds the tolerance."""
+        stiffness = xp.sqrt(sum(xp.vdot(own, own) for own in entries))
+        return xp.minimum(_EPSILON * xp.max(abs(point.x), initial=0.0) * stiffness, 1e-6 * point.gross)
+
     def step(state: _Iterate) -> _Iterate:
         point, damping = state.point, state.damping
         # Under vmap, finished samples step along with the rest. NaN spares them the factorisation and the search.
         shift = xp.where(going(state), damping * imbalance(point) / max(len(weights), 1) ** 0.5, xp.nan)
         known = nearby if nearby and not state.iterations else None
-        factor = known or structure.linear.factor(system.tangent(point.x, shift))
+        entries = () if known else system.tangent(point.x, shift)
+        factor = known or structure.linear.factor(entries)
         solve = partial(structure.linear.solve, factor, roughly=True)
 
         def advance() -> _Iterate:
@@ -72,7 +80,10 @@ def newton(system: Prepared, x: Any, tolerance: Any, nearby: Factor | None = Non
             # Under vmap every sample would wait for the others' secant steps, so only Python takes them.
             if not flow.staged and length > 0:
                 moved = secant_steps(evaluate, solve, imbalance, point, moved, margin * tolerance)
-            converged = balanced(moved) | ((relative <= _ROUND_OFF) & (imbalance(point) <= 1e-6 * point.gross))
+            close = imbalance(point) <= 1e-6 * point.gross
+            stalled = close & (state.iterations >= _PATIENCE) & (imbalance(moved) > imbalance(point) / 2)
+            drowned = flow.branch(stalled, lambda: imbalance(moved) <= noise(moved, entries), lambda: xp.asarray(False))
+            converged = balanced(moved) | (close & (relative <= _ROUND_OFF)) | drowned
             return _Iterate(moved, eased, state.iterations + 1, converged, ~xp.isfinite(relative))
 
         def stiffen() -> _Iterate:

@@ -86,7 +86,7 @@ class Prepared:
         """Internal forces less loads on all blocks, and the size of the forces that were summed."""
         xp = self.flow.xp
         known = {} if self.flow.staged else self._fixed_loads
-        shares = [known.get(name) or self._share(name, u) for name in self.properties]
+        shares = [known.get(name) or self.share(name, u) for name in self.properties]
         return sum(xp.asarray(total) for total, _ in shares), xp.sqrt(sum(xp.asarray(square) for _, square in shares))
 
     def residual(self, x: Array) -> tuple[Array, Array]:
@@ -106,7 +106,7 @@ class Prepared:
         structure = self.structure
         return self.kernels(name, u).response(structure.parts[name], self.properties[name], u, structure.offset)
 
-    def _share(self, name: str, u: Array) -> tuple[Array, Array]:
+    def share(self, name: str, u: Array) -> tuple[Array, Array]:
         structure, own = self.structure, self.properties[name]
         return self.kernels(name, u).forces(structure.parts[name], own, u, structure.offset, structure.weights)
 
@@ -115,7 +115,7 @@ class Prepared:
         """The forces of a part with no tangent are the same for every displacement."""
         parts, u = self.structure.parts, self.expand(np.zeros(len(self.structure.free)))
         fixed = [name for name in self.properties if not parts[name].element.has_tangent]
-        return jax.tree.map(np.asarray, {name: self._share(name, u) for name in fixed})
+        return jax.tree.map(np.asarray, {name: self.share(name, u) for name in fixed})
 
 
 def assemble(definition: Definition, parts: Mapping[str, Part], backend: str | None = None) -> Structure:

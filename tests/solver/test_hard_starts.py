@@ -1,5 +1,6 @@
 """Starts from which other membrane programs are reported not to converge, and published solutions."""
 
+import jax
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -93,3 +94,37 @@ def test_seeded_irregular_roofs_converge_on_defaults(tmp_path):
     rows = convergence_sweep.main(["--quick", "--out", str(tmp_path)])
     assert [row["why"] for row in rows] == [""] * 20
     assert (tmp_path / "roofs.csv").exists()
+
+
+def light_sail(load):
+    """Slack fabric on slack edge cables."""
+    data = convergence_sweep.roof(2, 8)
+    data["membrane"]["A"]["prestress"], data["cable"]["edge"]["force"] = {}, 0.0
+    return diffmem.load(data | {"load": {"air": {"kind": "pressure", "value": load}}})
+
+
+def test_slack_fabric_carries_a_very_light_load():
+    load = 1e-7
+    state = diffmem.solve(model := light_sail(load))
+    a, b, c = (model.mesh.nodes + state.displacement)[model.mesh.triangles.T]
+    resultant = load * np.cross(b - a, c - a).sum(axis=0) / 2
+    np.testing.assert_allclose(state.reaction.sum(axis=0), -resultant, atol=1e-5 * np.abs(resultant).max())
+
+
+@pytest.mark.parametrize("staged", [False, True])
+def test_a_chain_swings_down_under_a_very_light_load(staged):
+    count, weight = 10, 1e-5
+    data = {
+        "mesh": {"nodes": np.outer(np.arange(count + 1), [0.6, 0, 0.8]).tolist()},
+        "cable": {"wire": {"lines": [[i, i + 1] for i in range(count)], "modulus": 1.6e8, "area": 1e-5}},
+        "support": {"top": {"nodes": [count]}},
+        "load": {"bob": {"kind": "nodal", "nodes": list(range(count)), "force": [0, 0, -1], "value": weight}},
+    }
+    model = diffmem.load(data)
+
+    def hang(value):
+        return diffmem.solve(model, parameters={"load.bob.value": value})
+
+    state = (jax.jit(hang) if staged else hang)(weight)
+    np.testing.assert_allclose(model.mesh.nodes[0] + state.displacement[0], [6, 0, -2], atol=1e-4)
+    np.testing.assert_allclose(state.force["cable.wire"], weight * np.arange(1, count + 1), rtol=1e-5)
