@@ -44,7 +44,7 @@ def model_checks(model: Model) -> list[Check]:
 def _place(model: Model, name: str) -> Check:
     elements = select_elements(model.definition.mesh, model.definition.file.check[name].elements or [])
     states = fabric_limit_states(model, elements, f"check.{name}")
-    modes = [("warp", "fill", "shear")[column] for column in states.direction]
+    modes = [states.mode(row).removesuffix(" stress") for row in range(len(states))]
     return Check(f"check.{name}", states, "element", states.element, modes)
 
 

@@ -60,8 +60,10 @@ class DirectSearch:
         self._centres: list[Floats] = []  # the design points at which all rows were expanded
         # ω and the strengths enter the expansions exactly, so distance along them costs no accuracy.
         exact = [*states.demand_factors, *states.strength_factors, *np.unique(states.strength)]
-        self._expanded = ~np.isin(space.slots, exact)
-        self._distance = self._distances(linear, np.asarray(space.joint.to_standard(nominal.values[space.slots])))
+        self._exact = np.intersect1d(space.slots, exact)
+        self._expanded = space.moves(np.setdiff1d(space.slots, exact)).any(axis=0)
+        centre = space.joint.to_standard(nominal.values[space.slots[: len(space.names)]])
+        self._distance = self._distances(linear, np.asarray(centre))
 
     def search_all(self) -> None:
         for row in range(len(self.states)):
@@ -137,7 +139,7 @@ class DirectSearch:
             return self._origin
         values = self.space.values(u)
         if not self.model.definition.parameters.admissible(values):
-            if (values[self.space.slots[~self._expanded]] > 0).all():  # a vanishing strength is dealt with elsewhere
+            if (values[self._exact] > 0).all():  # a vanishing strength is dealt with elsewhere
                 self.nearest_impossible = min(self.nearest_impossible, float(np.linalg.norm(u)))
             return None
         self.solves += 1

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -69,6 +70,13 @@ class LimitStates:
     def demand_gradient(self, about: Linearisation, row: int) -> Floats:
         return about.weighted_gradient(self.part, self.terms(about)[[row]].toarray()[0])
 
+    def demand_hessian(self, about: Linearisation, row: int, wrt: Indices) -> Floats:
+        return about.weighted_hessian(self.part, self.terms(about)[[row]].toarray()[0], wrt)
+
+    def mode(self, row: int) -> str:
+        """How a row of the fabric fails."""
+        return f"{list(Direction)[self.direction[row]]} stress"
+
     def margin(self, about: Linearisation, row: int) -> tuple[float, Floats]:
         """Z of one row, and its gradient by every parameter."""
         resisting, acting = [self.strength[row], *self.strength_factors], self.demand_factors
@@ -77,6 +85,41 @@ class LimitStates:
         gradient[resisting] += resistance / about.values[resisting]  # all of these are positive
         gradient[acting] -= effect / about.values[acting]
         return resistance - effect, gradient
+
+
+@dataclass(frozen=True, eq=False)
+class FoilLimitStates(LimitStates):
+    """Foil has no yarns, so its rows for warp and fill both take the major principal stress.
+
+    That is homogeneous in the stress, so it is a linear combination with weights that follow the principal axes.
+    """
+
+    is_foil: Any = None  # (rows,)
+    components: tuple[sparse.csr_array, ...] = ()  # each row's warp, fill and shear stress by the flattened response
+
+    def _mohr(self, about: Linearisation) -> tuple[Floats, Floats, Floats]:
+        """The radius of Mohr's circle, and the cosine and sine of twice the angle of the major axis."""
+        warp, fill, shear = (own @ about.response(self.part).ravel() for own in self.components)
+        angle = np.arctan2(shear, (warp - fill) / 2)
+        return np.hypot(shear, (warp - fill) / 2), np.cos(angle), np.sin(angle)
+
+    def terms(self, about: Linearisation) -> sparse.csr_array:
+        _, cosine, sine = self._mohr(about)
+        yarns = self.sign * (self.direction == np.arange(3)[:, None])
+        shares = np.where(self.is_foil, [(1 + cosine) / 2, (1 - cosine) / 2, sine], yarns)
+        warp, fill, shear = (own * share[:, None] for own, share in zip(self.components, shares, strict=True))
+        return sparse.csr_array(warp + fill + shear)
+
+    def demand_hessian(self, about: Linearisation, row: int, wrt: Indices) -> Floats:
+        hessian, (radius, cosine, sine) = super().demand_hessian(about, row, wrt), np.array(self._mohr(about))[:, row]
+        if not self.is_foil[row] or radius == 0:
+            return hessian
+        warp, fill, shear = (own[[row]].toarray()[0] for own in self.components)
+        turning = about.weighted_gradient(self.part, cosine * shear - sine * (warp - fill) / 2)[wrt]
+        return hessian + np.outer(turning, turning) / radius
+
+    def mode(self, row: int) -> str:
+        return "principal stress" if self.is_foil[row] else super().mode(row)
 
 
 def chosen_elements(model: Model, elements: Iterable[int] | str | None) -> Indices:
@@ -117,5 +160,15 @@ def fabric_limit_states(model: Model, elements: Indices, check: str | None = Non
     omega = parameters.index("analysis.omega")
     factors = [(parameters.index(f"{check}.{key}_factor"),) if check else () for key in ("strength", "stress")]
     part = checked_part(model.definition)
-    weights = averaging_weights(model, check, element, column, sign)
-    return LimitStates(element, column, sign.astype(float), strength, omega, part, factors[0], factors[1], weights)
+    fields = element, column, sign.astype(float), strength, omega, part, factors[0], factors[1]
+    foil = [region.elements for region in model.definition.regions if region.table.is_isotropic]
+    if not foil:
+        return LimitStates(*fields, averaging_weights(model, check, element, column, sign))
+    components = []
+    for own in range(3):
+        entries = np.ones(len(element)), 3 * element + own, np.arange(len(element) + 1)
+        plain = sparse.csr_array(entries, (len(element), 3 * len(model.mesh.triangles)))
+        averaged = averaging_weights(model, check, element, np.full(len(element), own), np.ones(len(element), int))
+        components.append(plain if averaged is None else averaged)
+    is_foil = np.isin(element, np.concatenate(foil)) & (column != Direction.SHEAR.__index__())
+    return FoilLimitStates(*fields, is_foil=is_foil, components=tuple(components))

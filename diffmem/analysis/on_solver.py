@@ -24,7 +24,7 @@ def margin_derivatives(
 ) -> tuple[float, Floats, Floats]:
     """Z of one of the fabric's limit states, with its gradient and Hessian, at a point of standard space."""
     about = linearise(model, combination, space.values(point))
-    hessian = margin_hessian(space.joint, expand_twice(space, states, about, row), point)
+    hessian = margin_hessian(space.transformation, expand_twice(space, states, about, row), point)
     value, gradient = states.margin(about, row)
     return value, space.gradient(point, gradient), np.asarray(hessian)
 
@@ -54,6 +54,7 @@ def solver_margin(
     chosen = slice(None) if rows is None else list(rows)
     rng, solves = np.random.default_rng([seed, 1]), 0
     row_of, variable_of = np.nonzero(states.strength[:, None] == space.slots)
+    scale, variable_of = space.scale[variable_of], space.variable[variable_of]
     _, own_of = np.unique(np.column_stack([states.element[row_of], variable_of]), axis=0, return_inverse=True)
 
     def strengths(u: Floats, values: Floats) -> Floats:
@@ -61,7 +62,7 @@ def solver_margin(
         if strength_correlation < 1 and len(row_of):
             own = rng.standard_normal(len(row_of))[own_of.ravel()]
             z = np.sqrt(strength_correlation) * u + np.sqrt(1 - strength_correlation) * own[:, None]
-            drawn[row_of] = np.asarray(_marginals(space.joint, z))[np.arange(len(z)), variable_of]
+            drawn[row_of] = scale * np.asarray(_marginals(space.joint, z))[np.arange(len(z)), variable_of]
         return drawn
 
     def least(u: Floats, values: Floats) -> float:

@@ -8,11 +8,11 @@ import numpy as np
 from jax import Array
 
 from diffmem.analysis.limit_states import LimitStates
-from diffmem.analysis.random_space import RandomSpace
+from diffmem.analysis.random_space import RandomSpace, Transformation
 from diffmem.mesh.mesh import Floats, Indices
 from diffmem.solver.linearisation import Linearisation
 from diffmem.solver.traces import kept
-from reliability import Joint, hlrf
+from reliability import hlrf
 from reliability.search import TOLERANCE
 
 REACH = 20.0  # the largest β that is searched for
@@ -69,7 +69,7 @@ def expanded_design_points(
     for start in range(0, len(wanted), _CHUNK):
         chosen = wanted[order.take(np.arange(start, start + _CHUNK), mode="clip")]
         chunks.append(
-            search(space.joint, centre, _Expansion(*(field[chosen] for field in rows)), np.float64(tolerance))
+            search(space.transformation, centre, _Expansion(*(field[chosen] for field in rows)), np.float64(tolerance))
         )
     *found, reached = (np.concatenate(field)[np.argsort(order)] for field in zip(*chunks, strict=True))
     return without_vanishing_strength(space, states.strength[wanted], DesignPoints(*found), reached)
@@ -97,17 +97,17 @@ def _product(values: Array, chosen: Array) -> Array:
 
 @kept
 @jax.jit
-def _search_sums(joint: Joint, centre: Array, rows: _Expansion, tolerance: Array) -> tuple[Array, ...]:
+def _search_sums(joint: Transformation, centre: Array, rows: _Expansion, tolerance: Array) -> tuple[Array, ...]:
     return _search(joint, centre, rows, tolerance, product=False)
 
 
 @kept
 @jax.jit
-def _search_products(joint: Joint, centre: Array, rows: _Expansion, tolerance: Array) -> tuple[Array, ...]:
+def _search_products(joint: Transformation, centre: Array, rows: _Expansion, tolerance: Array) -> tuple[Array, ...]:
     return _search(joint, centre, rows, tolerance, product=True)
 
 
-def _search(joint: Joint, centre: Array, rows: _Expansion, tolerance: Any, product: bool) -> tuple[Array, ...]:
+def _search(joint: Transformation, centre: Array, rows: _Expansion, tolerance: Any, product: bool) -> tuple[Array, ...]:
     def one(row: _Expansion) -> tuple[Array, ...]:
         def margin(u: Array) -> Array:
             values = joint.from_standard(u)

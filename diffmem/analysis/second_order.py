@@ -9,9 +9,9 @@ from jax import Array
 
 from diffmem.analysis.limit_states import LimitStates
 from diffmem.analysis.perturbation import REACH, DesignPoints, without_vanishing_strength
-from diffmem.analysis.random_space import RandomSpace
+from diffmem.analysis.random_space import RandomSpace, Transformation
 from diffmem.solver.linearisation import Linearisation
-from reliability import Joint, hlrf
+from reliability import hlrf
 
 
 class Quadratic(NamedTuple):
@@ -36,17 +36,17 @@ def expand_twice(space: RandomSpace, states: LimitStates, about: Linearisation, 
         np.array(states.demand_factors, int),
         states.demand(about)[row],
         states.demand_gradient(about, row)[space.slots],
-        about.weighted_hessian(states.part, states.terms(about)[[row]].toarray()[0], space.slots),
+        states.demand_hessian(about, row, space.slots),
     )
 
 
 def quadratic_design_point(space: RandomSpace, expansion: Quadratic) -> DesignPoints:
     """With one row."""
-    found = DesignPoints(*(np.asarray(field)[None] for field in _search(space.joint, expansion)))
+    found = DesignPoints(*(np.asarray(field)[None] for field in _search(space.transformation, expansion)))
     return without_vanishing_strength(space, expansion.resisting[:1], found)
 
 
-def _margin(joint: Joint, expansion: Quadratic, u: Array) -> Array:
+def _margin(joint: Transformation, expansion: Quadratic, u: Array) -> Array:
     variables = joint.from_standard(u)
     values = expansion.values.at[expansion.slots].set(variables)
     return values[expansion.resisting].prod() - values[expansion.acting].prod() * expansion.stress_at(variables)
@@ -57,6 +57,6 @@ margin_hessian = jax.jit(jax.hessian(_margin, argnums=2))
 
 
 @jax.jit
-def _search(joint: Joint, expansion: Quadratic) -> tuple[Array, Array, Array]:
+def _search(joint: Transformation, expansion: Quadratic) -> tuple[Array, Array, Array]:
     search = hlrf(lambda u: _margin(joint, expansion, u), jnp.zeros(joint.size), max_beta=REACH, max_evaluations=200)
     return search.beta, search.point, search.alpha

@@ -38,10 +38,10 @@ def _modes(
     """The rows that count, weakest first, and their α split into what all share and what is each one's own."""
     if correlation < 1 and space.joint.correlation is not None:
         linked = np.count_nonzero(np.asarray(space.joint.correlation), axis=1) > 1
-        if np.isin(space.slots[linked], states.strength).any():
+        if space.moves(np.unique(states.strength))[:, linked].any():
             raise ModelError("analysis.correlation names a strength, so strength_correlation must be 1. Remove one.")
     rows = np.argsort(found.beta)
     rows = rows[found.beta[rows] < np.sqrt(max(found.beta.min(), 0) ** 2 + 2 * _NEGLIGIBLE)]
-    alpha, is_strength = found.alpha[rows], states.strength[rows, None] == space.slots
+    alpha, is_strength = found.alpha[rows], space.moves(states.strength[rows])
     own = np.sqrt(1 - correlation) * np.abs(alpha * is_strength).sum(axis=1)
     return rows, alpha * np.where(is_strength, np.sqrt(correlation), 1), own

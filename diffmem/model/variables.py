@@ -35,6 +35,7 @@ def random_variables(file: ModelFile, parameters: Parameters, nominal: dict[str,
                 _check_negative_load(name, table)
             if table.rate and not (name.startswith("load.") and file.analysis.life):
                 raise ModelError("rate is for the value of a load, and needs life, in years, under [analysis].")
+            _check_driven(file, name, parameters, nominal)
     for name, field in file.prestress_field.items():
         for mode in field.mode_names(name):
             variables.setdefault(mode, Variable("normal", 0.0, 1.0, field.assumed))
@@ -43,6 +44,18 @@ def random_variables(file: ModelFile, parameters: Parameters, nominal: dict[str,
         _check_correlation(file.analysis.correlation, variables)
     problems.raise_any()
     return variables
+
+
+def _check_driven(file: ModelFile, name: str, parameters: Parameters, nominal: dict[str, float]) -> None:
+    driven = [other for table in file.random.values() for other in table.drives]
+    for other in file.random[name].drives:
+        parameters.index(other)
+        if other in file.random or other.startswith("prestress_field."):
+            raise ModelError(f"drives names {other}, which is random itself. Remove one of the two.")
+        if driven.count(other) > 1:
+            raise ModelError(f"{other} is driven twice. Name it in one drives, once.")
+        if zero := next((own for own in (name, other) if nominal[own] == 0), None):
+            raise ModelError(f"drives works in proportion to the nominal values, and {zero} is 0. Give it a value.")
 
 
 def _check_negative_load(name: str, table: RandomTable) -> None:

@@ -145,9 +145,10 @@ def _separated(
     model, causes = base.model, _causes(base, governing)
     space, nominal = RandomSpace(model), model.parameters
     means = np.asarray(space.joint.gather([family.mean for family in space.joint.families]))
+    means = means[space.variable] * space.scale
 
     def statistics(name: str) -> Statistics:
-        if name not in space.names or nominal[name] * means[at := space.names.index(name)] <= 0:
+        if name not in space.parameters or nominal[name] * means[at := space.parameters.index(name)] <= 0:
             return Statistics(1.0, 0.0)
         return Statistics(float(means[at] / nominal[name]), float(space.std[at] / abs(means[at])))
 

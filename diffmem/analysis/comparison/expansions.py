@@ -41,7 +41,7 @@ def finite_step_slopes(case: Case, step: float) -> Floats:
     """Eq. 29, (rows, variables): each variable in turn moves by `step` standard deviations."""
     space, stress = case.space, case.states.demand(case.nominal)
     slopes, factors = np.zeros((len(stress), len(space.slots))), case.model.load_factors(case.combination)
-    for column, (name, slot) in enumerate(zip(space.names, space.slots, strict=True)):
+    for column, (name, slot) in enumerate(zip(space.parameters, space.slots, strict=True)):
         if factors[slot] and not _OUTSIDE_EQUILIBRIUM.search(name):
             values, change = case.nominal.values.copy(), step * space.std[column]
             values[slot] += change

@@ -37,7 +37,12 @@ def beta_gradient(
     by_point = space.gradient(point, by_values)
     steepness = np.linalg.norm(by_point)
     by_nominal = by_values / steepness
-    by_nominal[space.slots] = _through_statistics(model, space, point, -by_point / steepness)
+    own, driven = np.split(space.slots, [len(space.names)])
+    by_nominal[own] = _through_statistics(model, space, point, -by_point / steepness)
+    # A driven parameter is its driver times the ratio of their nominal values.
+    leaders, by_logarithm = own[space.variable[len(own) :]], (by_values * about.values)[driven] / steepness
+    by_nominal[driven] = by_logarithm / model.nominal[driven]
+    np.subtract.at(by_nominal, leaders, by_logarithm / model.nominal[leaders])
     whole = known.indices(pinned)
     by_nominal[whole] = by_values[whole] / steepness * about.values[whole] / model.nominal[whole]
     if model.finding is None or all(map(_LEAVES_THE_FORM.search, names)):
@@ -57,4 +62,4 @@ def _through_statistics(model: Model, space: RandomSpace, point: Floats, alpha: 
         slopes.mean[name] * (after[name].mean - own.mean) + slopes.std[name] * (after[name].std - own.std)
         for name, own in before.items()
     ]
-    return np.array(changes) / step[space.slots]
+    return np.array(changes) / step[space.slots[: len(space.names)]]

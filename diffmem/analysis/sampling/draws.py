@@ -34,7 +34,7 @@ class Drawn:
             raise ModelError(f"There is no sampling method {method!r}. {suggestion(method, METHODS)}")
         self.count, self._method, self._seed = count, method, seed
         self._space = RandomSpace(model)
-        self.names = self._space.names
+        self.names = self._space.parameters
         self.description = {"method": method, "seed": seed}
 
     def values(self, start: int, stop: int) -> Floats:
@@ -44,7 +44,7 @@ class Drawn:
         return whole[start % _BLOCK :][: stop - start]
 
     def _standard(self, block: int) -> Floats:
-        size, first = len(self.names), block * _BLOCK
+        size, first = len(self._space.names), block * _BLOCK
         stream = np.random.default_rng([self._seed, 1, block])
         if self._method == "random":
             return stream.standard_normal((_BLOCK, size))

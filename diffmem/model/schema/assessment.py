@@ -31,6 +31,7 @@ class RandomTable(Table):
     rate: Positive | None = None  # the statistics are of one event; this many come in a year
     duration: Positive | None = None  # of an event, in years; by default each lasts until the next
     assumed: bool = False  # the statistics are a guess, not a measurement
+    drives: list[str] = []  # other parameters, which move with this one in proportion to their nominal values
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -105,6 +105,18 @@ class MembraneTable(Table):
     warp_angle: Angle = 0.0
     wrinkling: bool = True
 
+    @property
+    def is_isotropic(self) -> bool:
+        """Whether the stiffness is a foil's, in whichever form it is given."""
+        match own := self.stiffness:
+            case Stiffness():
+                pairs = [(own.warp, own.fill), (2 * own.shear, own.warp - own.coupling)]
+            case EngineeringConstants():
+                pairs = [(own.et_warp, own.et_fill), (2 * own.gt * (1 + own.poisson), own.et_warp)]
+            case _:
+                return isinstance(own, Foil)
+        return all(abs(first - second) <= 0.01 * first for first, second in pairs)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.energy is not None and (self.stiffness is not None or self.step):
