@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from diffmem.errors import ModelError, NoEquilibrium
 from diffmem.notices import ModelWarning
+from diffmem.process import use_float64
 
 if TYPE_CHECKING:
     from diffmem.analysis.assessment import Assessment, assess
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
     from diffmem.solver.model import Model, load
     from diffmem.solver.newton import Status
     from diffmem.solver.state import State, solve
+
+use_float64()
 
 # Imported on first use, so that the command line starts without JAX.
 _HOMES = {

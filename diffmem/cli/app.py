@@ -3,12 +3,14 @@
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from diffmem.cli.options import UNWRITABLE_CACHE
 from diffmem.cli.terminal import complain
 from diffmem.errors import ModelError, NoEquilibrium
 from diffmem.notices import ModelWarning
@@ -57,6 +59,14 @@ def _about(
     """
 
 
+def _show_warning(shown: set[str], message: Warning | str, *_: object, **__: object) -> None:
+    """If the disk fills up during a run, JAX warns for each program."""
+    text = UNWRITABLE_CACHE if "Error writing persistent compilation cache" in str(message) else str(message)
+    if text not in shown:
+        shown.add(text)
+        complain(f"Warning: {text}")
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a narrow code page must not turn β into a traceback
@@ -64,7 +74,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", ModelWarning)
-            warnings.showwarning = lambda message, *_, **__: complain(f"Warning: {message}")
+            warnings.showwarning = partial(_show_warning, set())
             app(arguments, prog_name="diffmem")
     except (ValueError, RuntimeError) as error:
         from reliability import InvalidProblem, NoDesignPoint

@@ -1,8 +1,10 @@
 """The arguments that the verbs share, and the model that they describe."""
 
 import gc
+import math
 import os
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +14,7 @@ import typer
 from platformdirs import user_cache_path
 
 from diffmem.errors import ModelError
+from diffmem.notices import warn
 from diffmem.progress import Progress
 
 if TYPE_CHECKING:
@@ -32,6 +35,11 @@ Export = Annotated[
     Path | None,
     typer.Option("--out", metavar="FILE", help="Also write a .json, .csv, .vtu, .obj, .dxf, .png, .svg or .pdf file."),
 ]
+
+UNWRITABLE_CACHE = (
+    "The cache of compiled programs cannot be written, so each run compiles them again. Results are not affected. "
+    "Set DIFFMEM_CACHE to a folder that you can write to and that has room, or to nothing to do without."
+)
 
 
 def open_model(source: str, settings: list[str] | None, progress: Progress) -> "Model":
@@ -74,14 +82,24 @@ def keep_compiled_programs() -> None:
 
     default = os.environ.get("JAX_COMPILATION_CACHE_DIR") or str(user_cache_path("diffmem"))
     if folder := os.environ.get("DIFFMEM_CACHE", default):
-        try:
-            Path(folder).mkdir(mode=0o700, parents=True, exist_ok=True)
-        except OSError:
-            return  # only speed is lost
-        jax.config.update("jax_compilation_cache_dir", folder)
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        writable = _is_writable(Path(folder))
+        jax.config.update(
+            "jax_compilation_cache_dir", folder if os.access(folder, os.R_OK) and Path(folder).is_dir() else None
+        )
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0 if writable else math.inf)
         if folder != os.environ.get("JAX_COMPILATION_CACHE_DIR"):  # a folder of JAX's own gets only its files
             keep_traces(Path(folder, "traces"))
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as trial:
+            trial.write(b"0")
+    except OSError:
+        warn(UNWRITABLE_CACHE)
+        return False
+    return True
 
 
 def parameter_changes(settings: list[str] | None, parameters: "Parameters") -> dict[str, float]:

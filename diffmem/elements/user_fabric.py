@@ -4,7 +4,7 @@ Wrinkles take up part of the strain, and the energy is that of the elastic rest.
 method, with the wrinkling of a linear fabric as the projection; the answer does not depend on that fabric.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from diffmem.elements.fabric import Fabric, fabric_energy
+from diffmem.elements.traced_energy import TracedEnergy
 from diffmem.elements.vectors import cross, dot
 from diffmem.errors import ModelError
 
@@ -29,27 +30,38 @@ class UserFabric(NamedTuple):
 
 @dataclass(frozen=True)
 class UserEnergy:
-    function: Callable[[Array, dict[str, Array]], Array]
-    names: tuple[str, ...]  # of its constants
+    traced: TracedEnergy
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of its constants."""
+        return self.traced.names
 
     def __call__(self, strain: Array, constants: Array) -> Array:
-        return self.function(strain, dict(zip(self.names, constants, strict=True)))
+        return self.traced.of_arrays(strain, constants)
 
     def stiffness(self, constants: Array) -> Array:
         """Warp, fill, coupling and shear at zero strain."""
         return jax.hessian(self)(jnp.zeros(3), constants)[(0, 1, 0, 2), (0, 1, 1, 2)]
 
-    def check(self, constants: Any) -> None:
-        try:
-            warp, fill, coupling, shear = np.asarray(jax.jit(self.stiffness)(constants)).reshape(4)
-        except Exception as error:
-            reason = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
-            raise ModelError(
-                f"it could not be differentiated ({reason}). Write energy(strain, constants) with jax.numpy, "
-                "returning one number."
-            ) from error
-        if not (warp > 0 and shear > 0 and coupling**2 < warp * fill < np.inf):
-            raise ModelError("its stiffness at zero strain is not positive definite. Check the function's constants.")
+
+def checked_energy(function: Callable[..., Any], constants: Mapping[str, float]) -> TracedEnergy:
+    try:
+        traced = TracedEnergy(function, tuple(constants))
+        stiffness = _stiffness(UserEnergy(traced), np.array(list(constants.values()), float))
+        warp, fill, coupling, shear = np.asarray(stiffness).reshape(4)
+    except Exception as error:
+        reason = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+        raise ModelError(
+            f"it could not be differentiated ({reason}). Write energy(strain, constants) with jax.numpy, "
+            "returning one number."
+        ) from error
+    if not (warp > 0 and shear > 0 and coupling**2 < warp * fill < np.inf):
+        raise ModelError("its stiffness at zero strain is not positive definite. Check the function's constants.")
+    return traced
+
+
+_stiffness = jax.jit(UserEnergy.stiffness, static_argnums=0)
 
 
 def user_energy(law: UserEnergy, strain: Array, fabric: UserFabric, wrinkling: Array | bool) -> Array:

@@ -1,5 +1,6 @@
 """The element, parameters and constants of the fabric, whatever the laws of its regions."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 from diffmem.elements.general_membrane import ENGINEERING, FOIL, MATRIX, GeneralConstants, GeneralMembrane
 from diffmem.elements.measures import Gauge
 from diffmem.elements.membrane import MEMBRANE_PARAMETERS, Membrane, MembraneConstants
-from diffmem.elements.user_fabric import UserEnergy
+from diffmem.elements.traced_energy import TracedEnergy
+from diffmem.elements.user_fabric import UserEnergy, checked_energy
 from diffmem.mesh.mesh import Indices
 from diffmem.model.definition import Definition
 from diffmem.model.members import Region
@@ -66,10 +68,25 @@ def _constants(region: Region, energy: int) -> tuple[Any, ...]:
 
 
 def _energies(users: list[Region]) -> tuple[UserEnergy, ...]:
-    problems, energies = Problems(), []
-    for region in users:
-        energies.append(UserEnergy(region.table.energy, tuple(region.table.constants)))  # type: ignore[arg-type]
-        with problems.at(f"{region.name}.energy"):
-            energies[-1].check(np.array(list(region.table.constants.values()), float))
+    return tuple(UserEnergy(region.table.energy) for region in _traced(users))  # type: ignore[arg-type]
+
+
+def _traced(regions: Sequence[Region]) -> list[Region]:
+    problems, traced = Problems(), []
+    for region in regions:
+        table = region.table
+        if table.energy is not None and not isinstance(table.energy, TracedEnergy):
+            with problems.at(f"{region.name}.energy"):
+                table = table.model_copy(update={"energy": checked_energy(table.energy, table.constants)})
+        traced.append(replace(region, table=table))
     problems.raise_any()
-    return tuple(energies)
+    return traced
+
+
+def with_traced_energies(definition: Definition) -> Definition:
+    """All that is later made from the definition, such as a finer mesh, then has the laws as they are now."""
+    if all(region.table.energy is None for region in definition.regions):
+        return definition
+    regions = _traced(definition.regions)
+    tables = {region.name.removeprefix("membrane."): region.table for region in regions}
+    return replace(definition, regions=tuple(regions), file=definition.file.model_copy(update={"membrane": tables}))

@@ -12,10 +12,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from diffmem.process import require_usable_jax
+
 T = TypeVar("T")
 
 
 def is_traced(tree: Any) -> bool:
+    require_usable_jax()  # every way into the solver asks this before it computes
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 

@@ -15,8 +15,9 @@ from diffmem.model.definition import Definition, define
 from diffmem.model.schema.quantities import Units
 from diffmem.model.source import Source
 from diffmem.model.variables import Variable, random_variables
+from diffmem.process import require_usable_jax
 from diffmem.progress import Progress, silent
-from diffmem.solver.fabric_part import gauge
+from diffmem.solver.fabric_part import gauge, with_traced_energies
 from diffmem.solver.flow import is_traced
 from diffmem.solver.form_finding import Finding, Form, find_form
 from diffmem.solver.parts import FABRIC, checked_part, load_parts, structural_parts
@@ -171,7 +172,8 @@ def load(source: Source | Definition, *, progress: Progress = silent) -> Model:
 
     `source` is the path of a TOML or JSON file, "example:NAME", or the same data as a dict.
     """
-    definition = define(source)
+    require_usable_jax()
+    definition = with_traced_energies(define(source))
     if finding := find_form(definition, _unformed, progress):
         return Model(finding.definition, *finding.built(finding.design(), finding.shape), finding)
     return Model(definition, _unformed(definition), definition.parameters.values, None)

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from diffmem.errors import ModelError
+from diffmem.process import require_usable_jax
 from diffmem.solver.continuation import Outcome
 from diffmem.solver.diagnosis import failure
 from diffmem.solver.flow import flow_for, is_traced
@@ -76,6 +77,7 @@ def solve(
 
 
 def require_model(model: Model) -> Model:
+    require_usable_jax()
     if not isinstance(model, Model):
         raise ModelError(f"Give a model from diffmem.load(...), not a {type(model).__name__}.")
     return model

@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import brentq
 
 import diffmem
-from diffmem.solver.design_gradient import design_gradient
 from diffmem.analysis.sensitivity import linearise
+from diffmem.solver.design_gradient import design_gradient
 from tests.forms.roofs import sail
 
 STEEL = {"modulus": 1.6e8, "area": 1e-4}

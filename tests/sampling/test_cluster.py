@@ -1,6 +1,7 @@
 """Each test starts its own cluster, on loopback, and kills only its own processes."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -55,3 +56,18 @@ def test_no_sample_is_lost_when_the_client_is_killed(tmp_path):
     client.wait()
     assert 0 < len(list(out.glob("samples-*"))) < COUNT / 2
     assert_complete(diffmem.sample(diffmem.load(tmp_path / "roof.json"), count=COUNT, out=out), COUNT)
+
+
+def test_a_scheduler_that_closes_is_named_and_the_run_resumes(tmp_path):
+    before = dict(os.environ)
+    with connected(workers=1, scheduler=None) as client:
+
+        def close(message):
+            if any(tmp_path.glob("samples-*")):
+                client.cluster.close()
+
+        options = {"scheduler": client.scheduler.address, "chunk": 7, "out": tmp_path, "progress": close}
+        with pytest.raises(diffmem.ModelError, match="scheduler: the connection was lost.*resumes"):
+            diffmem.sample(diffmem.load(ROOF), count=COUNT, **options)
+    assert dict(os.environ) == before
+    assert_complete(diffmem.sample(diffmem.load(ROOF), count=COUNT, out=tmp_path), COUNT)

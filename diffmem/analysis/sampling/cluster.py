@@ -1,10 +1,12 @@
 """Chunks on dask.distributed. Workers hold no results: each chunk goes back to the client, which stores it."""
 
 import logging
+import os
 import pickle
 import secrets
 import threading
 from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import islice
@@ -33,8 +35,7 @@ def connected(workers: int | None, scheduler: Any) -> Iterator[Any]:
         raise ModelError('Workers need dask.distributed. Run: pip install "diffmem[cluster]"') from None
     with ExitStack() as stack:
         if workers:
-            folder = jax.config.values["jax_compilation_cache_dir"]
-            cache = {"JAX_COMPILATION_CACHE_DIR": folder, "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+            stack.enter_context(_environment_restored())
             # By default dask has freed memory handed back at once, and every kernel would fault it in again.
             stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}))
             local = LocalCluster(
@@ -45,7 +46,7 @@ def connected(workers: int | None, scheduler: Any) -> Iterator[Any]:
                 scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.CRITICAL,
                 memory_limit=0,
-                env=cache if folder else {},
+                env=_cache_settings(),
             )
             scheduler = stack.enter_context(local)
         if not isinstance(scheduler, Client):
@@ -56,14 +57,52 @@ def connected(workers: int | None, scheduler: Any) -> Iterator[Any]:
         yield scheduler
 
 
+def _cache_settings() -> dict[str, str]:
+    """Workers use the compilation cache as this process does."""
+    if not (folder := jax.config.values["jax_compilation_cache_dir"]):
+        return {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+    least = jax.config.values["jax_persistent_cache_min_compile_time_secs"]
+    return {"JAX_COMPILATION_CACHE_DIR": folder, "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": str(least)}
+
+
+@contextmanager
+def _environment_restored() -> Iterator[None]:
+    """Dask sets its workers' thread counts and hash seed in this process, from where later programs would get them."""
+    import dask
+
+    names = [*dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED", "__DASK_PARENT_PID"]
+    before = {name: os.environ.get(name) for name in names}
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name, None)
+            if value is not None:
+                os.environ[name] = value
+
+
 def on_cluster(client: Any, task: Task, chunks: Iterable[tuple[int, Floats]]) -> Iterator[Columns]:
     """A few chunks for each worker are under way at a time. Dask repeats those of a worker that dies."""
+    try:
+        yield from _results(client, task, chunks)
+    except Exception as error:
+        if not isinstance(error, OSError | CancelledError) and client.status == "running":
+            raise
+        raise ModelError(
+            "scheduler: the connection was lost. Start the scheduler again and repeat the "
+            "run. If it is stored in a folder, it resumes with the chunks that are there."
+        ) from error
+
+
+def _results(client: Any, task: Task, chunks: Iterable[tuple[int, Floats]]) -> Iterator[Columns]:
     from distributed import KilledWorker, as_completed
 
     run, waiting, under_way = secrets.token_hex(8), iter(chunks), as_completed(loop=client.loop)
     # As a task rather than scattered data, so that it outlives any worker.
     packed = client.submit(bytes, _packed(task), key=f"model-{run}")
     while True:
+        if client.status != "running":  # each call would wait for it to connect again
+            raise ConnectionError
         room = 2 * max(sum(client.nthreads().values()), 1) - under_way.count()
         for start, values in islice(waiting, max(room, 0)):
             under_way.add(client.submit(_work, run, packed, start, values, key=f"samples-{run}-{start}"))

@@ -1,10 +1,9 @@
 """`sample`: equilibria for many sets of parameters, in chunks."""
 
-import hashlib
-import json
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from diffmem.analysis.sampling.cluster import connected, on_cluster
 from diffmem.analysis.sampling.draws import MOST_SAMPLES, Drawn, Listed, Table, listed
+from diffmem.analysis.sampling.identity import fingerprint, is_older_run
 from diffmem.analysis.sampling.outputs import chosen_outputs
 from diffmem.analysis.sampling.samples import Columns, Samples
 from diffmem.analysis.sampling.store import open_run, read_samples, write_chunk
@@ -57,7 +57,7 @@ def sample(
     task = Task(model, name, draws.names, chosen_outputs(model, outputs), wrt, checked_tolerance(tolerance))
     size = _chunk_size(model, draws.count, workers or (8 if scheduler is not None else 1), chunk)
     settings = _settings(task, draws)
-    stored = [] if out is None else open_run(Path(out), settings)
+    stored = [] if out is None else open_run(Path(out), settings, partial(is_older_run, task))
     done, kept = sum(len(span) for span in stored), []
     chunks = ((span.start, draws.values(span.start, span.stop)) for span in _missing(stored, draws.count, size))
 
@@ -112,7 +112,7 @@ def _missing(stored: list[range], count: int, size: int) -> Iterator[range]:
 
 def _settings(task: Task, draws: Drawn | Listed) -> dict[str, Any]:
     return {
-        "model": _fingerprint(task.model),
+        "model": fingerprint(task.model),
         "combination": task.combination,
         "count": draws.count,
         **draws.description,
@@ -122,29 +122,3 @@ def _settings(task: Task, draws: Drawn | Listed) -> dict[str, Any]:
         "results": {name: list(shape) for name, shape in task.shapes.items()},
         "columns": ["sample", "status", *draws.names, *task.shapes],
     }
-
-
-def _fingerprint(model: Model) -> str:
-    """Of all that was given. The found form is left out, since its last digits can differ between machines."""
-    definition = model.definition
-    data = definition.file.model_dump(exclude={"title"}, exclude_defaults=True, warnings=False)
-    digest = hashlib.sha256(json.dumps(data, default=_described).encode())
-    arrays = [definition.mesh.nodes, definition.mesh.triangles, *(load.pattern for load in definition.loads)]
-    if finding := model.finding:
-        arrays += [np.where(finding.problem.is_found, 0, values) for values in (finding.values, model.nominal)]
-        arrays.append(np.array(list(finding.layout.values(finding.given).values())))
-    for array in arrays if finding else (*arrays, model.nominal):
-        digest.update(np.ascontiguousarray(array).tobytes())
-    for path in definition.referred:
-        digest.update(path.read_bytes() if path.is_file() else b"")
-    return digest.hexdigest()
-
-
-def _described(value: Any) -> Any:
-    """A user's function is known by its code, and by the numbers that it closes over."""
-    if code := getattr(value, "__code__", None):
-        held = [*code.co_consts, *(value.__defaults__ or ()), *(cell.cell_contents for cell in value.__closure__ or ())]
-        return [code.co_code.hex(), code.co_names, [own for own in held if isinstance(own, int | float | str)]]
-    return (
-        value.tolist() if hasattr(value, "tolist") else str(value) if isinstance(value, Path) else type(value).__name__
-    )

@@ -5,7 +5,7 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -31,8 +31,11 @@ def read_samples(folder: str | os.PathLike[str]) -> Samples:
     return Samples(settings, partial(_chunks, path))
 
 
-def open_run(folder: Path, settings: Mapping[str, Any]) -> list[range]:
-    """Start a run, or check that the one in the folder is the same. Gives the samples that it already has."""
+def open_run(folder: Path, settings: Mapping[str, Any], is_same: Callable[[str, Columns | None], bool]) -> list[range]:
+    """Start a run, or check that the one in the folder is the same. Gives the samples that it already has.
+
+    `is_same` judges a run that differs only in the fingerprint of its model, from that and its first chunk.
+    """
     settings = {"format": FORMAT, "kind": _KIND, **json.loads(json.dumps(settings))}
     if not (folder / _SETTINGS).exists():
         try:
@@ -44,12 +47,18 @@ def open_run(folder: Path, settings: Mapping[str, Any]) -> list[range]:
             raise ModelError(f"{folder}: it holds other files, and no run. Name a new or empty folder.")
         write_text(folder / _SETTINGS, json.dumps(settings, indent=1) + "\n")
     stored = _settings(folder)
-    if changed := [key for key in settings if key != "columns" and stored.get(key) != settings[key]]:
+    changed = [key for key in settings if key != "columns" and stored.get(key) != settings[key]]
+    spans = (
+        [span for span in _spans(folder) if _kept_if_whole(_path(folder, span))] if set(changed) <= {"model"} else []
+    )
+    if changed == ["model"] and is_same(str(stored.get("model")), next(_chunks(folder, settings["columns"]), None)):
+        return spans
+    if changed:
         raise ModelError(
             f"{folder}: this run cannot be resumed, since it was made with other settings for: {listing(changed)}. "
             "Undo the change, or name another folder."
         )
-    return [span for span in _spans(folder) if _kept_if_whole(_path(folder, span))]
+    return spans
 
 
 def write_chunk(folder: Path, columns: Columns) -> None:

@@ -5,13 +5,12 @@ import os
 import jax
 
 from diffmem.errors import ModelError, suggestion
-from diffmem.solver.linear.host import HostSolver, one_thread
+from diffmem.solver.linear.blas_threads import one_thread
+from diffmem.solver.linear.host import HostSolver
 from diffmem.solver.linear.interface import Factor, LinearSolver, Pattern
 from diffmem.solver.linear.xla import xla_solver
 
 __all__ = ["BACKENDS", "Factor", "LinearSolver", "Pattern", "chosen_backend", "linear_solver", "one_thread"]
-
-jax.config.update("jax_enable_x64", True)
 
 BACKENDS = ("auto", "lapack", "xla")
 _FEWEST_ON_ACCELERATOR = 1000  # unknowns. Below this LAPACK factors in well under a millisecond.

@@ -1,18 +1,17 @@
 """The back end for the CPU: LAPACK, called directly or, under a JAX transform, through callbacks."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache, cached_property, partial
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import jax
 import numpy as np
 from scipy import sparse
-from threadpoolctl import ThreadpoolController
 
 from diffmem.mesh.mesh import Floats, Indices
 from diffmem.solver.flow import is_traced
 from diffmem.solver.linear.band import Band, narrow_order
+from diffmem.solver.linear.blas_threads import one_thread
 from diffmem.solver.linear.dissection import dissect
 from diffmem.solver.linear.interface import Entries, Factor, Pattern
 from diffmem.solver.linear.nearly_symmetric import corrected
@@ -188,18 +187,3 @@ class _Factorisation:
                 return found
             self._nearly_symmetric = False
         return self.lu(columns, transpose)
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """The blocks are too small to share, and idle BLAS threads spin against XLA's."""
-    if all(library.num_threads == 1 for library in _blas().lib_controllers):
-        yield
-    else:
-        with _blas().limit(limits=1):
-            yield
