@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from diffmem.analysis.sampling import Samples, read_samples, sample
     from diffmem.analysis.sensitivity import Sensitivities, sensitivities
     from diffmem.analysis.stresses import Wrinkling, stress_measure, wrinkling
+    from diffmem.analysis.verdict import Verdict, verdict
     from diffmem.model.biaxial import BiaxialFit, fit_biaxial
     from diffmem.report.document import Report, make_report
     from diffmem.report.exports import export
@@ -44,6 +45,7 @@ _HOMES = {
     "Sensitivities": "analysis.sensitivity",
     "State": "solver.state",
     "Status": "solver.newton",
+    "Verdict": "analysis.verdict",
     "Wrinkling": "analysis.stresses",
     "assess": "analysis.assessment",
     "calibrate": "analysis.calibration",
@@ -64,6 +66,7 @@ _HOMES = {
     "solve_batch": "solver.batch",
     "stress_measure": "analysis.stresses",
     "sweep": "analysis.sweep",
+    "verdict": "analysis.verdict",
     "wrinkling": "analysis.stresses",
 }
 
@@ -86,6 +89,7 @@ __all__ = [
     "Sensitivities",
     "State",
     "Status",
+    "Verdict",
     "Wrinkling",
     "assess",
     "calibrate",
@@ -106,6 +110,7 @@ __all__ = [
     "solve_batch",
     "stress_measure",
     "sweep",
+    "verdict",
     "wrinkling",
 ]
 

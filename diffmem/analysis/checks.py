@@ -71,7 +71,7 @@ class _Deflections(LimitStates):
 
 def _deflection(model: Model, name: str) -> Check:
     definition, table = model.definition, model.definition.file.check[name]
-    node, sign = _rows(select_nodes(definition.mesh, "all" if table.nodes is None else table.nodes), [1, -1])
+    node, sign = _rows(select_nodes(definition.drawn.mesh, "all" if table.nodes is None else table.nodes), [1, -1])
     along = np.outer(sign, table.direction) / np.linalg.norm(table.direction)
     weights = _matrix(along, 3 * node[:, None] + np.arange(3), definition.known.size)
     limit = np.full(len(node), definition.parameters.index(f"check.{name}.deflection"))

@@ -13,12 +13,13 @@ from diffmem.analysis.extrapolation import Trend, extrapolate
 from diffmem.analysis.limit_states import Direction, chosen_elements
 from diffmem.analysis.sensitivity import has_stress, linearise, require_fabric
 from diffmem.analysis.singularities import sharp_points
+from diffmem.analysis.variants import remeshed
 from diffmem.errors import ModelError, NoEquilibrium, suggestion
 from diffmem.mesh.mesh import MAX_TRIANGLES, Floats, Indices, Mesh
 from diffmem.model.definition import refined
 from diffmem.notices import collecting_warnings
 from diffmem.progress import Progress, silent
-from diffmem.solver.model import Model, load
+from diffmem.solver.model import Model
 from diffmem.solver.parts import checked_part
 
 _NEAR = 1.5  # times the longest side of an element: how far its centre may be from the point that causes its peak
@@ -72,7 +73,7 @@ def converge(
 
         try:
             with collecting_warnings() as noticed:
-                own = _finer(model, index, report) if index else model
+                own = remeshed(model, refined(model.definition, index), report) if index else model
             levels.append(_level(own, name, method, elements, report))
         except NoEquilibrium as error:
             count = len(model.mesh.triangles) * 4**index
@@ -107,22 +108,6 @@ def _check(model: Model, method: str, elements: str | None, meshes: int) -> None
             f"meshes: the finest of {meshes} would have over {MAX_TRIANGLES:,} triangles. "
             "Ask for fewer, or start from a coarser mesh."
         )
-
-
-def _finer(model: Model, times: int, progress: Progress) -> Model:
-    """With what `redesigned` and `with_parameters` have changed."""
-    definition, finding = model.definition, model.finding
-    finer = load(refined(definition, times), progress=progress)
-    designed = definition.parameters.values
-
-    def changes(values: Floats, before: Floats) -> dict[str, float]:
-        return {definition.parameters.names[i]: values[i] for i in np.flatnonzero(values != before)}
-
-    if finding:
-        moved = {name: value for name, value in finding.given.items() if value != finding.layout.given.get(name)}
-        finer = finer.redesigned(changes(finding.values, designed) | moved or None)
-        designed = finding.built(finding.design(), finding.shape)[1]
-    return finer.with_parameters(changes(model.nominal, designed))
 
 
 def _level(model: Model, combination: str, method: str, elements: str | None, progress: Progress) -> _Level:

@@ -3,11 +3,15 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from diffmem.analysis.limit_states import LimitStates
 from diffmem.analysis.sensitivity import linearise
 from diffmem.mesh.mesh import Floats
+from diffmem.model.definition import Definition
 from diffmem.model.schema.assessment import RandomTable
-from diffmem.solver.model import Model
+from diffmem.progress import Progress, silent
+from diffmem.solver.model import Model, load
 
 
 def stress_under(
@@ -16,6 +20,23 @@ def stress_under(
     """The checked stress of each of `states`, under these factors on the loads. `name` is for messages."""
     loaded = replace(model, definition=replace(model.definition, combinations={name: dict(loads)}))
     return states.demand(linearise(loaded, name, model.nominal if values is None else values))
+
+
+def remeshed(model: Model, definition: Definition, progress: Progress = silent) -> Model:
+    """The model of a refined or divided definition, with what `redesigned` and `with_parameters` have changed."""
+    if definition is model.definition:
+        return model
+    finding, other, designed = model.finding, load(definition, progress=progress), definition.parameters.values
+
+    def changes(values: Floats, before: Floats) -> dict[str, float]:
+        return {definition.parameters.names[i]: values[i] for i in np.flatnonzero(values != before)}
+
+    if finding:
+        moved = {name: value for name, value in finding.given.items() if value != finding.layout.given.get(name)}
+        other = other.redesigned(changes(finding.values, designed) | moved or None)
+        designed = finding.built(finding.design(), finding.shape)[1]
+    other = other.with_parameters(changes(model.nominal, designed))
+    return other if other.backend == model.backend else other.with_backend(model.backend)
 
 
 def scaled(model: Model, factors: Mapping[str, float]) -> Model:

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from diffmem.errors import ModelError, listing, suggestion
-from diffmem.mesh.mesh import Indices, Mesh
+from diffmem.mesh.mesh import Floats, Indices, Mesh
 from diffmem.model.freedoms import Blocks, number_blocks
 from diffmem.model.hinges import Hinge, place_hinges
 from diffmem.model.loading import Load, load_combinations, place_loads
@@ -42,6 +43,12 @@ class Definition:
     self_weights: dict[str, str]  # the load that gives each group of members its weight
     referred: tuple[Path, ...] = ()  # the files that the model names
     warnings: tuple[str, ...] = ()  # what was changed or skipped in reading, and implausible sizes
+    division: "Division | None" = None
+
+    @property
+    def drawn(self) -> "Definition":
+        """The model on whose mesh the file's selections are made."""
+        return self.division.drawn if self.division else self
 
     @property
     def inputs(self) -> tuple[Path, ...]:
@@ -65,7 +72,7 @@ class Definition:
     def restrained(self) -> Mask:
         """(nodes, 6): fixed, or on a spring."""
         restrained = self.fixed.copy()
-        for _, nodes, freedom in support_parameters(self.file, self.mesh, "spring"):
+        for _, nodes, freedom in support_parameters(self.file, self.drawn.mesh, "spring"):
             restrained[nodes, freedom] = True
         return restrained
 
@@ -77,7 +84,7 @@ class Definition:
     def support_slots(self, key: str) -> Indices:
         """(blocks, 3): the parameter that gives each freedom's "spring" or "move", or -1."""
         slots = np.full((len(self.blocks.node), 3), -1)
-        for name, nodes, freedom in support_parameters(self.file, self.mesh, key):
+        for name, nodes, freedom in support_parameters(self.file, self.drawn.mesh, key):
             own = self.blocks.mask(nodes, freedom)
             if not own.any():
                 raise ModelError(f"{name}: none of these nodes has a beam, so none turns. Remove it.")
@@ -97,6 +104,19 @@ class Definition:
         if name is not None and (not isinstance(name, str) or name not in self.combinations):
             raise ModelError(f"There is no combination {name!r}. {suggestion(name, self.combinations)}")
         return next(iter(self.combinations)) if name is None else name
+
+
+@dataclass(frozen=True, eq=False)
+class Division:
+    """How the lines of beams were divided: each new node lies a share of the way between two that were drawn."""
+
+    drawn: Definition
+    ends: Indices  # (new nodes, 2)
+    shares: Floats
+
+    def nodes(self, drawn: Any, xp: Any = np) -> Any:
+        first, second = (drawn[end] for end in self.ends.T)
+        return xp.concatenate([drawn, first + self.shares[:, None] * (second - first)])
 
 
 def define(source: Source | Definition) -> Definition:

@@ -38,6 +38,7 @@ class BeamGroup:
     table: BeamTable
     lines: Indices
     y_axes: Floats  # (lines, 3)
+    drawn: Indices  # for each line, the one in the model file that it is a piece of
 
 
 def place_regions(file: ModelFile, mesh: Mesh, problems: Problems) -> tuple[Region, ...]:
@@ -98,7 +99,7 @@ def place_beams(file: ModelFile, mesh: Mesh, problems: Problems) -> tuple[BeamGr
                 y_axes = np.tile(table.y_axis, (len(lines), 1))
             if len(bad := np.flatnonzero(_parallel(chords, y_axes))):
                 raise ModelError(f"y_axis lies along line {listing(bad)}. Choose a direction across the beam.")
-            groups.append(BeamGroup(f"beam.{name}", table, lines, y_axes))
+            groups.append(BeamGroup(f"beam.{name}", table, lines, y_axes, np.arange(len(lines))))
     return tuple(groups)
 
 

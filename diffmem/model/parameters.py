@@ -11,7 +11,7 @@ from diffmem.model.materials import DETAILS, FACTORS
 from diffmem.model.schema.assessment import CheckTable
 from diffmem.model.schema.fabric import MembraneTable
 from diffmem.model.schema.file import ModelFile
-from diffmem.model.schema.members import AxialTable, BeamTable, SupportTable
+from diffmem.model.schema.members import AxialTable, BeamTable, StrutTable, SupportTable
 from diffmem.model.schema.quantities import Units
 from diffmem.model.stiffness import material_of, stiffness_rules, stiffness_values
 from diffmem.model.validation import Problems
@@ -160,8 +160,16 @@ def _of_beam(table: BeamTable) -> dict[str, Parameter]:
     units = dict.fromkeys(("modulus", "shear_modulus"), "{force}/{length}²") | {"area": "{length}²"}
     units |= dict.fromkeys(("inertia", "inertia_y", "inertia_z", "torsion"), "{length}⁴")
     units |= dict.fromkeys(("section_modulus", "section_modulus_y", "section_modulus_z"), "{length}³")
-    units["strength"] = "{force}/{length}²"
-    return {key: Parameter(value, unit, True) for key, unit in units.items() if (value := getattr(table, key))}
+    units |= {"strength": "{force}/{length}²", "torsion_modulus": "{length}³", "shear_area": "{length}²"}
+    own = {key: Parameter(value, unit, True) for key, unit in units.items() if (value := getattr(table, key))}
+    return own | _of_strut(table)
+
+
+def _of_strut(table: StrutTable) -> dict[str, Parameter]:
+    own = {} if table.bow is None else {"bow": Parameter(table.bow)}
+    if table.section_modulus:
+        own["section_modulus"] = Parameter(table.section_modulus, "{length}³", True)
+    return own
 
 
 def _of_axial(table: AxialTable) -> dict[str, Parameter]:
@@ -179,6 +187,8 @@ def _of_axial(table: AxialTable) -> dict[str, Parameter]:
         own["strength"] = Parameter(table.strength, "{force}", True)
     if table.inertia:
         own["inertia"] = Parameter(table.inertia, "{length}⁴", True)
+    if isinstance(table, StrutTable):
+        own |= _of_strut(table)
     return own | {"length_ratio": Parameter(table.length_ratio, positive=True)}
 
 

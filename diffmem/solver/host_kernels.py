@@ -12,7 +12,7 @@ from jax import Array
 from diffmem.elements.element import Element, Properties
 from diffmem.elements.vectors import dot
 from diffmem.mesh.mesh import Floats, Indices
-from diffmem.solver.part import PRESTRESS, Part, element_force_slopes, element_response_slopes
+from diffmem.solver.part import PRESTRESS, Part, element_force_slopes, element_response_slopes, element_stiffness_slopes
 from diffmem.solver.tape import taped
 
 
@@ -58,6 +58,12 @@ def force_slopes(part: Part, values: Any, u: Any, points: Any, offset: Any) -> F
 
 def response_slopes(part: Part, values: Any, u: Any, points: Any, offset: Any) -> tuple[Floats, Floats]:
     return _response_slopes(part.element, _displacements(part, u, offset), *_given(part, values, points, offset))
+
+
+def stiffness_slopes(part: Part, values: Any, u: Any, points: Any, offset: Any, modes: Floats) -> tuple[Floats, Floats]:
+    left, right = (mode.take(_tables(part).freedoms) for mode in modes)
+    given = _displacements(part, u, offset), *_given(part, values, points, offset)
+    return _stiffness_slopes(part.element, left, right, *given)
 
 
 def _tables(part: Part) -> _Tables:
@@ -126,3 +132,4 @@ def _response(element: Element, local: Array, properties: Properties) -> Array:
 
 
 _force_slopes, _response_slopes = taped(element_force_slopes), taped(element_response_slopes)
+_stiffness_slopes = taped(element_stiffness_slopes)

@@ -5,6 +5,7 @@ few parameters and displacements, and the results are summed over the structure.
 tangent K then serves all parameters (forward), or any one response against all parameters (reverse).
 """
 
+from collections.abc import Collection
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -47,8 +48,8 @@ class Linearisation:
     ) -> None:
         self.structure, self.values, self.x = structure, values, x
         self.factors, self._factored = factors, values * factors
-        self._system = system or structure.prepared(self._factored)
-        self.u = self._system.expand(x)
+        self.system = system or structure.prepared(self._factored)
+        self.u = self.system.expand(x)
         self._unknown = np.full(self.u.size, -1, np.int32)
         self._unknown[structure.free] = np.arange(len(x))
         self._factor: Factor | None = None
@@ -62,13 +63,13 @@ class Linearisation:
     @property
     def factor(self) -> Factor:
         """Of the true tangent."""
-        self._factor = self._factor or self.structure.linear.factor(self._system.tangent(self.x))
+        self._factor = self._factor or self.structure.linear.factor(self.system.tangent(self.x))
         return self._factor
 
     def response(self, part: str) -> Floats:
         """(elements, components)."""
         if part not in self._values:
-            self._values[part] = np.asarray(self._system.response(part, self.u))
+            self._values[part] = np.asarray(self.system.response(part, self.u))
         return self._values[part]
 
     def movement(self, wrt: Indices) -> Floats:
@@ -130,6 +131,21 @@ class Linearisation:
         centre, directions = (self.x, self._factored), (self.movement(wrt), np.diag(self.factors)[:, wrt])
         return np.asarray(response_hessian(self.structure, part, weights, adjoint, centre, directions))
 
+    def stiffness_gradient(self, left: Floats, right: Floats, unstressed: Collection[str] = ()) -> Floats:
+        """The derivative of `left @ K @ right` by every parameter. Parts that are `unstressed` are taken as drawn."""
+        structure, modes = self.structure, np.zeros((2, self.u.size))
+        modes[:, structure.free] = left, right
+        total, by_unknowns = np.zeros(len(self.values)), np.zeros(len(self.x))
+        for name, part in structure.parts.items():
+            if part.element.has_tangent:
+                u = -np.asarray(structure.offset) if name in unstressed else self.u
+                given = self._factored, u, structure.points, structure.offset, modes.reshape(2, -1, 3)
+                by_u, by_values = map(np.asarray, self.system.kernels(name).stiffness_slopes(part, *given))
+                by_u = by_u.reshape(-1, by_u.shape[-1]) * (name not in unstressed)
+                total += self._by_parameters(part, by_values, by_u)
+                by_unknowns += self._unknowns_of(part).summed(by_u)
+        return total + self.pull_back(by_unknowns)
+
     def pull_back(self, weights: Floats) -> Floats:
         """The derivative of `weights @ x` by every parameter."""
         adjoint, total = np.zeros(self.u.size), np.zeros(len(self.values))
@@ -170,11 +186,11 @@ class Linearisation:
     @cached_property
     def _force_slopes(self) -> dict[str, Array]:
         parts = self.structure.parts.items()
-        return {name: self._system.kernels(name).force_slopes(part, *self._arguments()) for name, part in parts}
+        return {name: self.system.kernels(name).force_slopes(part, *self._arguments()) for name, part in parts}
 
     def _slopes(self, name: str) -> tuple[Array, Array]:
         if name not in self._response_slopes:
-            part, kernels = self.structure.parts[name], self._system.kernels(name)
+            part, kernels = self.structure.parts[name], self.system.kernels(name)
             self._response_slopes[name] = kernels.response_slopes(part, *self._arguments())
         return self._response_slopes[name]
 
@@ -183,7 +199,7 @@ class Linearisation:
         part = self.structure.parts[name]
         if self.structure.imposed is None or not part.element.has_tangent:
             return None
-        kernels, own = self._system.kernels(name), self._system.properties[name]
+        kernels, own = self.system.kernels(name), self.system.properties[name]
         entries = kernels.tangent(part, own, self.u, self.structure.offset, np.zeros(()))
         return np.asarray(entries).reshape(3 * len(part.blocks), -1, part.blocks.shape[1]).swapaxes(0, 1)
 

@@ -108,6 +108,27 @@ def response_slopes(part: Part, values: Array, u: Array, points: Array, offset: 
     return element_response_slopes(part.element, *_inputs(part, values, u, points, offset))
 
 
+@kept
+@jax.jit
+def stiffness_slopes(part: Part, values: Array, u: Array, points: Array, offset: Array, modes: Array) -> Any:
+    """Of `modes[0] @ K @ modes[1]`: (element's displacements, elements) and (element's parameters, elements)."""
+    left, right = (part.local(mode) for mode in modes)
+    return element_stiffness_slopes(part.element, left, right, *_inputs(part, values, u, points, offset))
+
+
+def element_stiffness_slopes(
+    element: Element, left: Array, right: Array, local: Array, own: Array, reference: Array, constants: Any
+) -> tuple[Array, Array]:
+    def stiffness(local: Array, own: Array) -> Array:
+        properties = stored(element.prepare(own, reference, constants))
+        change = jax.jvp(lambda moved: element.force(moved, properties), (local,), (right,))[1]
+        return (left * change).sum(axis=(0, 1))
+
+    return _slopes(lambda local: stiffness(local, own), local)[:, 0], _slopes(lambda own: stiffness(local, own), own)[
+        :, 0
+    ]
+
+
 def element_force_slopes(element: Element, local: Array, own: Array, reference: Array, constants: Any) -> Array:
     return _slopes(lambda own: element.force(local, stored(element.prepare(own, reference, constants))), own)
 

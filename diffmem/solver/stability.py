@@ -27,8 +27,8 @@ def is_stable(system: Prepared, before: Any, x: Any, loaded: Any, factor: Factor
     if not structure.can_buckle:
         return xp.asarray(True)
     u = system.expand(x)
-    straightened = {
-        name: _straightened(system, name, u)
+    straight = {
+        name: straightened(system, name, u)
         for name, part in structure.parts.items()
         if part.element == Beam(corotational=True)
     }
@@ -40,7 +40,7 @@ def is_stable(system: Prepared, before: Any, x: Any, loaded: Any, factor: Factor
         number, _ = state
 
         def definite() -> Any:
-            properties = flow.pick(number == 1, system.properties | straightened, system.properties)
+            properties = flow.pick(number == 1, system.properties | straight, system.properties)
             at = flow.pick(number == 2, before + share * (x - before), x)
             return xp.asarray(structure.linear.factor(replace(system, properties=properties).tangent(at)).definite)
 
@@ -86,7 +86,7 @@ def _deepest_dip(system: Prepared, before: Any, x: Any, loaded: Any) -> tuple[An
     return strain.max() > _LEAST_DIP, share[strain.argmax()]
 
 
-def _straightened(system: Prepared, name: str, u: Any) -> BeamProperties:
+def straightened(system: Prepared, name: str, u: Any) -> BeamProperties:
     """Beams that carry their present axial forces in their unstressed shape, as in a linear buckling analysis."""
     xp, own, structure = system.flow.xp, system.properties[name], system.structure
     stretch = xp.asarray(system.response(name, u))[:, 0] * xp.asarray(own.length) / xp.asarray(own.rigidity)

@@ -11,7 +11,7 @@ from diffmem.model.schema.codes import CodesTable
 from diffmem.model.schema.design import DesignTable
 from diffmem.model.schema.fabric import FormFindingTable, MembraneTable
 from diffmem.model.schema.loads import LoadTable
-from diffmem.model.schema.members import AxialTable, BeamTable, SupportTable
+from diffmem.model.schema.members import AxialTable, BarTable, BeamTable, SupportTable
 from diffmem.model.schema.quantities import Units
 
 FORMAT = 1
@@ -25,7 +25,7 @@ class ModelFile(Table):
     form_finding: FormFindingTable | None = None
     membrane: dict[str, MembraneTable] = {}
     cable: dict[str, AxialTable] = {}
-    bar: dict[str, AxialTable] = {}
+    bar: dict[str, BarTable] = {}
     beam: dict[str, BeamTable] = {}
     support: dict[str, SupportTable] = {}
     load: dict[str, LoadTable] = {}

@@ -38,12 +38,31 @@ class AxialTable(LinesTable):
         return self
 
 
+class StrutTable(LinesTable):
+    """What bars and beams share: how far from straight they are."""
+
+    buckling_curve: Literal["a0", "a", "b", "c", "d", "none"] | None = None  # of EN 1993-1-1; by default "c"
+    imperfection_factor: Positive | None = None  # α of a curve of one's own
+    bow: Number | None = None  # a half sine's amplitude over the member's length
+    section_modulus: SectionModulus | None = None  # of a round section
+
+    @model_validator(mode="after")
+    def _one_imperfection(self) -> Self:
+        if sum(value is not None for value in (self.buckling_curve, self.imperfection_factor, self.bow)) > 1:
+            raise ValueError("give only one of buckling_curve, imperfection_factor and bow")
+        return self
+
+
+class BarTable(AxialTable, StrutTable):
+    pass
+
+
 class Release(Table):
     nodes: NodeSelection | None = None  # by default, where the group's chains of lines end
     moments: list[Literal["rx", "ry", "rz"]] = Field(["ry", "rz"], min_length=1)  # about the local axes
 
 
-class BeamTable(LinesTable):
+class BeamTable(StrutTable):
     shear_modulus: Modulus
     inertia: Inertia | None = None
     inertia_y: Inertia | None = None
@@ -53,9 +72,10 @@ class BeamTable(LinesTable):
     geometry: Literal["nonlinear", "linear"] = "nonlinear"
     release: Release | list[Release] = []
     strength: Modulus | None = None  # the yield stress
-    section_modulus: SectionModulus | None = None  # of a round section
     section_modulus_y: SectionModulus | None = None
     section_modulus_z: SectionModulus | None = None
+    torsion_modulus: SectionModulus | None = None  # the torque over the largest shear stress; by default a tube's
+    shear_area: Area | None = None  # the shear force over the largest shear stress; by default half the area
 
     @model_validator(mode="after")
     def _strength_has_a_section(self) -> Self:

@@ -20,6 +20,7 @@ _STEEL = 1e6  # how much more firmly than fabric a steel member follows its supp
 
 class Layout:
     def __init__(self, definition: Definition) -> None:
+        self._division, definition = definition.division, definition.drawn
         self._definition, mesh, file = definition, definition.mesh, definition.file
         heights = mesh.nodes[mesh.triangles if len(mesh.triangles) else definition.used, 2]
         self._lowest, self._height = heights.min(), np.ptp(heights)
@@ -53,6 +54,8 @@ class Layout:
         for name, (nodes, axis) in self._supports.items():
             if name in given:
                 points = points + (given[name] - points[nodes, axis].mean()) * self._mode(name)
+        if self._division:  # a line that was divided stays straight
+            points = self._division.nodes(points, xp)
         return xp.asarray(points)
 
     def values(self, given: Mapping[str, float]) -> dict[str, float]:

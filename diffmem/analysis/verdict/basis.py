@@ -1,0 +1,159 @@
+"""What a verdict rests on, in sentences for the terminal and the report."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from diffmem.analysis.verdict.families import FABRIC_PART
+from diffmem.analysis.verdict.mesh_effect import mesh_effect
+from diffmem.analysis.verdict.result import Mode, NotAssessed
+from diffmem.analysis.verdict.steel import DEFAULT_CURVE, imperfection_factor
+from diffmem.analysis.verdict.survey import RELEVANT, Found, Survey
+from diffmem.errors import listing
+from diffmem.model.members import AxialGroup, BeamGroup
+from diffmem.model.schema.members import StrutTable
+from diffmem.solver.model import Model
+from diffmem.text.display import quantity
+
+_PERMANENT = ("dead", "self_weight")
+_MOST_NAMES = 8
+
+
+def basis(
+    model: Model,
+    combinations: Sequence[str],
+    planes: Sequence[Found],
+    surveys: Mapping[str, Survey],
+    compressed: set[str],
+    missing: Sequence[NotAssessed],
+    ponds: Mapping[str, float],
+) -> tuple[str, ...]:
+    notes = [*_loads(model, combinations)]
+    notes += [f"Not assessed: {own.mode} of {own.part}. Give {own.key}." for own in missing]
+    notes += [*_strengths(model, planes), *_steel(model, compressed)]
+    for name, beta in ponds.items():
+        when = "even under light loads" if beta == -np.inf else f"at β {beta:.1f}"
+        notes.append(f"A pond first forms {when} in combination {name}. The weight of its water is not in the load.")
+    fabric = next((own for own in planes if own.family and own.family.part == FABRIC_PART), None)
+    if fabric and -np.inf < fabric.beta < planes[0].beta + 0.5:
+        notes += mesh_effect(surveys[fabric.trial.case.combination].trials, fabric)
+    if planes and np.isfinite(planes[0].beta):
+        variables, top = model.variables, planes[0]
+        shares = top.trial.space.described(top.beta, top.trial.u, top.alpha)[1]
+        if (share := sum(own for name, own in shares.items() if variables[name].assumed)) >= 0.005:
+            notes.append(f"Variables with assumed statistics carry {share:.0%} of the uncertainty.")
+    return tuple(notes)
+
+
+def _random(model: Model) -> set[str]:
+    return {*model.variables, *(name for table in model.definition.file.random.values() for name in table.drives)}
+
+
+def _loads(model: Model, combinations: Sequence[str]) -> Iterator[str]:
+    definition, random = model.definition, _random(model)
+    file, chosen = definition.file, {name: definition.combinations[name] for name in combinations}
+    acting = [name for name in file.load if any(factors.get(name) for factors in chosen.values())]
+    periods: dict[float | None, list[str]] = {}
+    for name in acting:
+        if (table := file.random.get(f"load.{name}.value")) is not None:
+            years = file.analysis.life if table.rate else table.years or (1.0 if table.return_period else None)
+            if years or file.load[name].kind not in _PERMANENT:
+                periods.setdefault(years, []).append(name)
+    stated = [
+        f"{years:g} year{'s' * (years != 1)} for {listing(own, _MOST_NAMES)}" for years, own in periods.items() if years
+    ]
+    if stated:
+        unstated = f", and none for {listing(periods[None], _MOST_NAMES)}" if None in periods else ""
+        yield f"The reference period is {', '.join(stated)}{unstated}."
+    else:
+        yield "No reference period was given: β holds for the time that the loads' statistics are of."
+    if left := [name for name in model.combinations if name not in chosen]:
+        yield f"Left out: combination {listing(left, _MOST_NAMES)}."
+    if unused := [name for name in file.load if not any(own.get(name) for own in definition.combinations.values())]:
+        yield f"In no combination: load {listing(unused, _MOST_NAMES)}."
+    shaping = file.form_finding.loads if file.form_finding else []
+    varying = (name for name in acting if file.load[name].kind not in _PERMANENT and name not in shaping)
+    if fixed := [name for name in varying if f"load.{name}.value" not in random]:
+        yield f"Not random, so taken at their nominal values: load {listing(fixed, _MOST_NAMES)}."
+    for name, factors in chosen.items():
+        if scaled := [f"{load} × {factor:g}" for load, factor in factors.items() if factor not in (0, 1)]:
+            yield f"Combination {name} scales its loads, and β is that of the scaled ones: {listing(scaled, _MOST_NAMES)}."
+
+
+def _strengths(model: Model, planes: Sequence[Found]) -> Iterator[str]:
+    definition, random, nominal = model.definition, _random(model), model.parameters
+    strengths = [name for name in nominal if "strength" in name.split(".")[2:]]
+    if fixed := [name for name in strengths if name not in random]:
+        yield f"Not random, so taken at their nominal values: {listing(fixed, _MOST_NAMES)}."
+    derived: dict[str, list[str]] = {}
+    for name, variable in model.variables.items():
+        table = definition.file.random.get(name)
+        if name in strengths and table and table.mean is None and not np.isclose(variable.mean, nominal[name]):
+            unit = definition.parameters.units[name]
+            derived.setdefault(f"{quantity(variable.mean, unit, 3)} for a nominal {nominal[name]:.3g}", []).append(name)
+    for figures, names in derived.items():
+        yield f"A mean strength of {figures} was derived for {listing(names, 3)}."
+    if definition.regions and not any(table.deflection is None for table in definition.file.check.values()):
+        yield "The fabric is taken as new and without seams or clamps. A [check.NAME] table gives those."
+    if definition.file.analysis.strength_correlation < 1:
+        yield "β of any failure takes each strength as the same in all elements. --whole-roof uses strength_correlation."
+
+
+def _steel(model: Model, compressed: set[str]) -> Iterator[str]:
+    definition = model.definition
+    groups: list[AxialGroup | BeamGroup] = [*definition.axial, *definition.beams]
+    kinds: dict[str, list[str]] = {}
+    for group in groups:
+        table = group.table
+        if (
+            isinstance(table, StrutTable)
+            and group.name in compressed
+            and (isinstance(group, BeamGroup) or group.table.inertia)
+        ):
+            kinds.setdefault(_imperfection(group, table), []).append(group.name)
+    for words, names in kinds.items():
+        yield f"{listing(names, _MOST_NAMES)}: {words}."
+    if linear := [own.name for own in definition.drawn.beams if own.table.geometry == "linear"]:
+        yield f"{listing(linear, _MOST_NAMES)}: taken as nonlinear here, since linear beams cannot buckle."
+    if shaped := [own.name for own in definition.beams if own.table.section_modulus_y and own.table.strength]:
+        yield (
+            f"{listing(shaped, _MOST_NAMES)}: taken as closed sections unless torsion_modulus and shear_area say "
+            "otherwise, and with no imperfection in lateral-torsional buckling."
+        )
+    if any(isinstance(own.table, StrutTable) for own in groups):
+        yield "Joints, anchors and the local buckling of thin walls are not checked."
+
+
+def _imperfection(group: AxialGroup | BeamGroup, table: StrutTable) -> str:
+    if not group.table.strength:
+        return "taken as perfectly straight, since an imperfection needs a strength"
+    if table.bow is not None:
+        is_tube = isinstance(group, AxialGroup) and not table.section_modulus
+        return f"a bow of {table.bow:g} of each member's length" + ", as thin round tubes" * is_tube
+    if table.imperfection_factor:
+        return f"a buckling curve with α = {table.imperfection_factor:g}"
+    if table.buckling_curve == "none":
+        return "taken as perfectly straight"
+    curve = table.buckling_curve or f"{DEFAULT_CURVE}, the default"
+    return f"buckling curve {curve} (α = {imperfection_factor(table):g}, not compared with EN 1993-1-1 itself)"
+
+
+def warnings_of(
+    surveys: Mapping[str, Survey], modes: Sequence[Mode], system_beta: float, target: float | None
+) -> tuple[str, ...]:
+    """What the user should act on."""
+    warnings = [survey.fails_always for survey in surveys.values() if survey.fails_always]
+    lowest = modes[0].beta if modes else np.inf
+    for mode in modes:
+        if not mode.converged and mode.beta < lowest + RELEVANT:
+            warnings.append(
+                f"The search for {mode.description} did not settle, so its β is an estimate. Go by β of any failure."
+            )
+    if (nearest := min(own.trials.nearest_impossible for own in surveys.values())) < lowest:
+        warnings.append(
+            f"The parameters are physically impossible at a point {nearest:.2f} standard deviations from the median, "
+            "nearer than the design point, and such points count as safe. Truncate or correlate them in [random]."
+        )
+    if target is not None and system_beta < target <= lowest:
+        warnings.append(f"Each mode meets the target, but β of any failure is {system_beta:.2f}.")
+    return tuple(warnings)

@@ -1,0 +1,142 @@
+"""`verdict`: search every combination, check by sampling, and say what the result rests on."""
+
+import math
+from collections.abc import Iterable
+from functools import partial
+from numbers import Real
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from diffmem.analysis.variants import remeshed
+from diffmem.analysis.verdict.basis import basis, warnings_of
+from diffmem.analysis.verdict.curvature import second_order_betas
+from diffmem.analysis.verdict.marching import march
+from diffmem.analysis.verdict.parts import families_of, not_assessed
+from diffmem.analysis.verdict.ponds import pond_beta
+from diffmem.analysis.verdict.result import Mode, Verdict
+from diffmem.analysis.verdict.survey import RELEVANT, Found, Survey
+from diffmem.analysis.verdict.system import SAMPLES, checked_by_sampling, planes_of, union_of
+from diffmem.analysis.verdict.trials import Trial, Trials
+from diffmem.errors import ModelError
+from diffmem.model.division import divided
+from diffmem.notices import collecting_warnings
+from diffmem.progress import Progress, silent
+from diffmem.solver.buckling import Struts
+from diffmem.solver.cores import together
+from diffmem.solver.linear import one_thread
+from diffmem.solver.model import Model
+from diffmem.solver.state import require_model
+
+_LEAST_SAMPLES = 32
+_MOST_SIDE_BY_SIDE = 50_000  # unknowns. Beyond this one factorisation keeps the cores busy, and memory counts.
+
+
+def verdict(
+    model: Model,
+    target: float | None = None,
+    *,
+    combinations: Iterable[str] | str | None = None,
+    samples: int = SAMPLES,
+    seed: int = 0,
+    sorm: bool = False,
+    progress: Progress = silent,
+) -> Verdict:
+    """Every way in which the structure can fail, in every combination or in those named.
+
+    `target` is the β that the lowest mode must reach. The check by sampling begins with `samples` and doubles them
+    while its interval is wide; 0 turns it off. `sorm` adds second-order figures. Raises ModelError if nothing is random.
+    """
+    definition = require_model(model).definition
+    if target is not None and not (isinstance(target, Real) and math.isfinite(target)):
+        raise ModelError("target: give a finite β, such as 3.")
+    if not isinstance(samples, int | np.integer) or not (samples == 0 or samples >= _LEAST_SAMPLES):
+        raise ModelError(f"samples: give a whole number of at least {_LEAST_SAMPLES}, or 0 for no check by sampling.")
+    given = [combinations] if isinstance(combinations, str) else list(combinations or model.combinations)
+    names = [definition.combination_name(name) for name in dict.fromkeys(given)]
+    with collecting_warnings():  # those of the form were given when the model was loaded
+        model = remeshed(model, divided(definition), progress)
+    struts = Struts(model)
+    surveys = {name: Survey(Trials(model, name, struts, progress), families_of(model, struts)) for name in names}
+    with one_thread():
+        tasks = [partial(_explored, survey) for survey in surveys.values()]
+        side_by_side = model.backend == "lapack" and len(model.structure.free) <= _MOST_SIDE_BY_SIDE
+        explored = together(tasks, progress) if side_by_side else [task(progress) for task in tasks]
+        for survey in surveys.values():
+            survey.trials.progress = progress
+        certain = [_certain(survey) for survey in surveys.values() if survey.fails_always]
+        is_open = not certain and all(own.beta > -np.inf for own in planes_of(surveys))
+        check = checked_by_sampling(surveys, int(samples), seed, progress) if samples and is_open else None
+        planes = planes_of(surveys)
+        second, sorm_beta = second_order_betas(surveys, planes) if sorm and is_open else ({}, None)
+        modes = (*certain, *(_mode(own, second.get(own)) for own in _listed(planes)))
+        beta = modes[0].beta if modes else np.inf
+        system_beta = check.beta if check else float(-ndtri(union_of(planes))) if is_open else -np.inf
+        ponds = {name: pond for name, (_, pond) in zip(names, explored, strict=True) if pond < beta}
+        compressed = {name for own, _ in explored for name in own}
+        missing = not_assessed(model, compressed)
+        notes = basis(model, names, planes, surveys, compressed, missing, ponds)
+    hidden = {name: tuple(sorted(own.hidden - _parts(own))) for name, own in surveys.items()}
+    return Verdict(
+        beta=beta,
+        system_beta=system_beta,
+        target=target,
+        met=None if target is None else bool(beta >= target),
+        modes=modes,
+        not_assessed=missing,
+        hidden={name: parts for name, parts in hidden.items() if parts},
+        sampling=check,
+        sorm_beta=sorm_beta,
+        pond_beta=ponds,
+        basis=notes,
+        warnings=warnings_of(surveys, modes, system_beta, target),
+    )
+
+
+def _explored(survey: Survey, progress: Progress) -> tuple[set[str], float]:
+    """Finds the design points. Returns the groups that were in compression, and the β of a pond."""
+    survey.trials.progress = progress
+    passed = [*march(survey), *(own.trial for own in survey.found)]
+    return _compressed(survey.trials.struts, passed), pond_beta(survey.trials, passed)
+
+
+def _compressed(struts: Struts, passed: list[Trial]) -> set[str]:
+    forces = np.reshape([struts.compression(trial.about) for trial in passed], (len(passed), struts.count))
+    greatest = forces.max(axis=0, initial=0)
+    return {name for name, lines in struts.groups.items() if greatest[lines].max() > 1e-6 * greatest.max()}
+
+
+def _parts(survey: Survey) -> set[str]:
+    return {own.family.part for own in survey.found if own.family}
+
+
+def _listed(planes: list[Found]) -> list[Found]:
+    """The lowest of each family in each combination, and others of some weight that fail in another way."""
+    listed: list[Found] = []
+    for own in planes:
+        lower = [other for other in listed if other.family is own.family and other.trial.case[0] == own.trial.case[0]]
+        is_new = all(other.alpha @ own.alpha < 0.97 for other in lower)
+        if not lower or (is_new and own.beta < planes[0].beta + RELEVANT):
+            listed.append(own)
+    return listed
+
+
+def _mode(found: Found, sorm_beta: float | None) -> Mode:
+    trial, case = found.trial, found.trial.case
+    u = np.nan_to_num(found.beta * found.alpha) if found.is_collapse else trial.u
+    point, importance = trial.space.described(found.beta, u, found.alpha)
+    point |= dict.fromkeys(case.absent if point else (), 0.0)
+    if found.family:
+        part, mode, noun, number, position = found.family.place(trial, found.row)
+    else:
+        moves = np.linalg.norm(np.asarray(trial.about.u)[: len(nodes := trial.about.structure.points)], axis=1)
+        part, mode, noun, number = "structure", "no equilibrium", "node", int(moves.argmax())
+        position = np.asarray(nodes)[number]
+    figures = found.beta, float(ndtr(-found.beta)), point, importance, tuple(position.tolist())
+    details = tuple(sorted(case.absent)), case.leading, found.converged, sorm_beta
+    return Mode(case.combination, part, mode, f"{noun} {number}", *figures, *details)
+
+
+def _certain(survey: Survey) -> Mode:
+    centre = tuple(survey.trials.model.mesh.nodes.mean(axis=0).tolist())
+    return Mode(survey.trials.combination, "structure", "no equilibrium", "any load", -np.inf, 1.0, {}, {}, centre)

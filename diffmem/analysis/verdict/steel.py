@@ -1,0 +1,205 @@
+"""Bars and beams that have a strength, with the imperfection of each member.
+
+Perry's formula with η = α (λ̄ - 0.2) is the column curve of EN 1993-1-1, and equals a bow of η W / A.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from diffmem.analysis.verdict.families import Place
+from diffmem.analysis.verdict.trials import Trial
+from diffmem.mesh.mesh import Floats
+from diffmem.model.members import AxialGroup, BeamGroup
+from diffmem.model.schema.members import StrutTable
+from diffmem.solver.buckling import Struts
+from diffmem.solver.model import Model
+
+# α of the curves of EN 1993-1-1, table 6.1. They are at second hand, and were not compared with the standard.
+CURVES = {"a0": 0.13, "a": 0.21, "b": 0.34, "c": 0.49, "d": 0.76, "none": 0.0}
+DEFAULT_CURVE = "c"
+_TENSION, _COMPRESSION, _SHEAR = range(3)
+_TINY = 1e-40  # under a root, so that it has a slope at 0
+
+
+class Section(NamedTuple):
+    """What a row's utilisation depends on. A size that is not given is 0."""
+
+    force: Any
+    torque: Any
+    moment_y: Any
+    moment_z: Any
+    shear_y: Any
+    shear_z: Any
+    critical: Any  # N / N_cr of a beam's member
+    omega: Any
+    strength: Any
+    modulus: Any
+    area: Any
+    inertia_y: Any
+    inertia_z: Any
+    torsion: Any
+    section_modulus_y: Any
+    section_modulus_z: Any
+    torsion_modulus: Any
+    shear_area: Any
+    bow: Any
+
+
+_FORCES = Section._fields.index("critical")
+
+
+class Shape(NamedTuple):
+    kind: Any
+    length: Any  # of the member
+    alpha: Any
+    is_round: Any
+
+
+def perry(xp: Any, direct: Any, critical: Any, imperfect: Any) -> Any:
+    """The load over that which gives first yield: the larger root U of (U - direct) (U - critical) = imperfect U.
+
+    `direct` is the stress of the perfect member over the strength, and `imperfect` is η N / (A f).
+    """
+    middle = (direct + critical + imperfect) / 2
+    return middle + xp.sqrt(xp.maximum(middle**2 - direct * critical, 0) + _TINY)
+
+
+def _with_bow(xp: Any, own: Section, shape: Shape, squash: Any, bending: Any, critical: Any, by_core: Any) -> Any:
+    """`squash` is N / (A f) in compression, and `by_core` is A / W."""
+    pressed = xp.maximum(squash, 0)
+    imperfect = shape.alpha * xp.maximum(xp.sqrt(pressed * critical + _TINY) - 0.2 * pressed, 0)
+    imperfect += xp.abs(own.bow) * shape.length * by_core * pressed
+    counts = (shape.kind == _COMPRESSION) & (squash > 0) & ((shape.alpha > 0) | (own.bow != 0))
+    direct = xp.where(shape.kind == _COMPRESSION, squash, -squash) + bending
+    return xp.where(counts, perry(xp, direct, critical, imperfect), direct)
+
+
+def beam_utilisation(xp: Any, own: Section, shape: Shape) -> Any:
+    """By von Mises: at the extreme fibre in tension and in compression, and at the neutral axis."""
+    y, z = own.moment_y / own.section_modulus_y / own.strength, own.moment_z / own.section_modulus_z / own.strength
+    bending = xp.where(shape.is_round, xp.sqrt(y**2 + z**2 + _TINY), xp.abs(y) + xp.abs(z))
+    squash, least = -own.force / own.area / own.strength, xp.minimum(own.section_modulus_y, own.section_modulus_z)
+    normal = _with_bow(xp, own, shape, squash, bending, own.critical, own.area / least)
+    radius = xp.maximum(own.inertia_y / own.section_modulus_y, own.inertia_z / own.section_modulus_z)
+    twisting = xp.abs(own.torque) / xp.where(own.torsion_modulus > 0, own.torsion_modulus, own.torsion / radius)
+    across = xp.sqrt(own.shear_y**2 + own.shear_z**2 + _TINY) / xp.where(
+        own.shear_area > 0, own.shear_area, own.area / 2
+    )
+    at_axis = shape.kind == _SHEAR
+    shear = (twisting + at_axis * across) / own.strength
+    combined = xp.sqrt(xp.where(at_axis, squash, xp.maximum(normal, 0)) ** 2 + 3 * shear**2 + _TINY)
+    return own.omega * (combined + xp.where(at_axis, 0, xp.minimum(normal, 0)))
+
+
+def bar_utilisation(xp: Any, own: Section, shape: Shape) -> Any:
+    """A bar is pinned, so it buckles at Euler's load. With no section modulus it is taken as a thin round tube."""
+    inertia, has_inertia = xp.where(own.inertia_y > 0, own.inertia_y, 1), own.inertia_y > 0
+    critical = has_inertia * xp.maximum(-own.force, 0) * shape.length**2 / (np.pi**2 * own.modulus * inertia)
+    given = own.section_modulus_y > 0
+    by_core = xp.where(given, own.area / xp.where(given, own.section_modulus_y, 1), xp.sqrt(2 * own.area / inertia))
+    return own.omega * _with_bow(xp, own, shape, -own.force / own.strength, 0, critical, has_inertia * by_core)
+
+
+@partial(jax.jit, static_argnums=0)
+def _slopes(utilisation: Callable[..., Any], own: Any, shape: Shape) -> Any:
+    return jax.grad(lambda inputs: utilisation(jnp, Section(*inputs), shape).sum())(own)
+
+
+def imperfection_factor(table: StrutTable) -> float:
+    """α, which is 0 where a bow is given instead."""
+    return 0.0 if table.bow is not None else table.imperfection_factor or CURVES[table.buckling_curve or DEFAULT_CURVE]
+
+
+class Steel:
+    """A group of bars or of beams. Beams are checked at both ends of each line."""
+
+    def __init__(self, model: Model, struts: Struts, group: AxialGroup | BeamGroup, part: str, start: int) -> None:
+        """`part` is the solver's, and `start` the group's first element in it."""
+        assert isinstance(group.table, StrutTable)
+        self.model, self.group, self.part, self.of_solver = model, group, group.name, part
+        self.is_beam = isinstance(group, BeamGroup)
+        choices = np.arange(len(group.lines)), np.arange(1 + self.is_beam), np.arange(2 + self.is_beam)
+        self._line, self._end, self.kinds = (grid.ravel() for grid in np.meshgrid(*choices, indexing="ij"))
+        self._strut, end = struts.groups[group.name][self._line], 2 * self._end
+        columns = (
+            np.array([0 * end, 0 * end + 1, end + 2, end + 3, end + 6, end + 7]) if self.is_beam else 0 * end[None]
+        )
+        self._entries = (10 if self.is_beam else 1) * (start + self._line) + columns
+        known = model.definition.parameters
+        names = [
+            (f"{group.name}.{key}", f"{group.name}.{key.removesuffix('_y').removesuffix('_z')}")
+            for key in Section._fields[_FORCES + 2 :]
+        ]
+        self._slots = np.array(
+            [next((known.index(own) for own in pair if own in known), -1) for pair in [("analysis.omega",), *names]]
+        )
+        alpha = imperfection_factor(group.table)
+        self._shape = Shape(
+            self.kinds, struts.member_length[self._strut], alpha, group.table.section_modulus is not None
+        )
+        self._of_section = beam_utilisation if self.is_beam else bar_utilisation
+        self._needs_modes = self.is_beam and (alpha > 0 or group.table.bow is not None)
+        self._softest = np.zeros(len(self._line))  # the greatest 1 / N_cr that each row's member has shown
+
+    def utilisation(self, trial: Trial) -> Floats:
+        return self._of_section(np, Section(*self._inputs(trial)), self._shape)
+
+    def is_surely_safe(self, trial: Trial) -> bool:
+        """With half the least critical force seen so far, which spares most samples their buckling analysis."""
+        force = trial.struts.greatest(trial.struts.compression(trial.about))[self._strut]
+        critical = np.where(self._softest > 0, 2 * self._softest * force, force > 0)
+        return bool(self._of_section(np, Section(*self._inputs(trial, critical)), self._shape).max() < 1)
+
+    def gradient(self, trial: Trial, row: int) -> Floats:
+        about, slopes = trial.about, self._slopes(trial)[:, row]
+        weights = np.bincount(self._entries[:, row], slopes[: len(self._entries)], about.response(self.of_solver).size)
+        total = about.weighted_gradient(self.of_solver, weights)
+        np.add.at(total, self._slots[self._slots >= 0], slopes[_FORCES + 1 :][self._slots >= 0])
+        if self._needs_modes and slopes[_FORCES]:
+            _, mode, weight = (own[self._strut[row]] for own in trial.critical_ratios)
+            if mode >= 0:
+                total += slopes[_FORCES] * weight * trial.linear_buckling.gradient(mode)
+        return total
+
+    def jacobian(self, trial: Trial) -> Floats:
+        """With the critical force held."""
+        slots, inputs, slopes = trial.space.slots, self._inputs(trial), self._slopes(trial).copy()
+        slopes[0] += slopes[_FORCES] * inputs[_FORCES] / np.where(inputs[0] < 0, inputs[0], -np.inf)
+        forces = trial.about.jacobian(self.of_solver, slots).reshape(-1, len(slots))[self._entries]
+        by_forces = np.einsum("fr,frp->rp", slopes[: len(forces)], forces)
+        return by_forces + slopes[_FORCES + 1 :].T @ np.equal.outer(self._slots, slots)
+
+    def place(self, trial: Trial, row: int) -> Place:
+        line, inputs, group = self._line[row], self._inputs(trial), self.group
+        mode = ("bending with tension", "bending with compression", "shear and torsion")[self.kinds[row]]
+        mode = mode if self.is_beam else mode.removeprefix("bending with ")
+        perfect = self._of_section(np, Section(*inputs)._replace(bow=0.0), self._shape._replace(alpha=0.0))[row]
+        if perfect < 0.9 * self.utilisation(trial)[row]:
+            mode = "buckling"
+        nodes = self.model.mesh.nodes[group.lines[line]]
+        if isinstance(group, BeamGroup):
+            return Place(self.part, mode, "line", int(group.drawn[line]), nodes[self._end[row]])
+        return Place(self.part, mode, "line", int(line), nodes.mean(axis=0))
+
+    def _inputs(self, trial: Trial, critical: Floats | None = None) -> Floats:
+        inputs = np.zeros((len(Section._fields), len(self._line)))
+        inputs[: len(self._entries)] = trial.about.response(self.of_solver).ravel()[self._entries]
+        inputs[_FORCES + 1 :] = np.append(trial.about.values, 0)[self._slots, None]
+        if critical is not None:
+            inputs[_FORCES] = critical
+        elif self._needs_modes and (inputs[0] < 0).any():
+            inputs[_FORCES] = trial.critical_ratios[0][self._strut]
+        return inputs
+
+    def learn(self, trial: Trial) -> None:
+        """Note the members' critical forces, for `is_surely_safe`."""
+        force = trial.struts.greatest(trial.struts.compression(trial.about))[self._strut]
+        self._softest = np.maximum(self._softest, self._inputs(trial)[_FORCES] / np.where(force > 0, force, np.inf))
+
+    def _slopes(self, trial: Trial) -> Floats:
+        return np.asarray(_slopes(self._of_section, self._inputs(trial), self._shape))

@@ -1,0 +1,80 @@
+"""Members of a frame, and the same model with each cut into enough lines to bow and buckle between its joints."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from diffmem.mesh.mesh import Indices
+from diffmem.model.definition import Definition, Division
+from diffmem.model.members import BeamGroup
+
+LINES_IN_A_MEMBER = 8  # they give a clamped column's critical load to 0.1%
+_CORNER = np.radians(30)
+
+
+def member_numbers(definition: Definition) -> Indices:
+    """For the lines of all beams in turn, the member of each: a chain of lines between joints.
+
+    A joint is an end, a branch, a corner, a hinge, a support that holds two translations, or where a cable or bar joins.
+    """
+    lines, nodes = np.vstack([group.lines for group in definition.beams]), definition.mesh.nodes
+    is_joint = (np.bincount(lines.ravel(), minlength=len(nodes)) != 2) | (definition.restrained[:, :3].sum(axis=1) > 1)
+    is_joint[[hinge.node for hinge in definition.hinges]] = True
+    for group in definition.axial:
+        is_joint[group.lines] = True
+    ends = np.flatnonzero(~is_joint[lines.ravel()])
+    pairs = ends[np.argsort(lines.ravel()[ends], kind="stable")].reshape(-1, 2)
+    outward = (nodes[lines[:, ::-1]] - nodes[lines]).reshape(-1, 3)
+    outward /= np.linalg.norm(outward, axis=1, keepdims=True)
+    linked = pairs[-(outward[pairs[:, 0]] * outward[pairs[:, 1]]).sum(axis=1) > np.cos(_CORNER)] // 2
+    graph = sparse.coo_array((np.ones(len(linked)), tuple(linked.T)), shape=(len(lines), len(lines)))
+    return csgraph.connected_components(graph, directed=False)[1]
+
+
+def divided(definition: Definition) -> Definition:
+    """With nonlinear beams, in at least LINES_IN_A_MEMBER lines to a member. Nodes keep their numbers."""
+    if not definition.beams or definition.division:
+        return definition
+    mesh, lines = definition.mesh, np.vstack([group.lines for group in definition.beams])
+    lengths, member = np.linalg.norm(np.diff(mesh.nodes[lines], axis=1)[:, 0], axis=1), member_numbers(definition)
+    pieces = np.ceil(LINES_IN_A_MEMBER * lengths / np.bincount(member, lengths)[member] - 0.1).clip(1).astype(int)
+    ends, shares = list[Indices](), list[float]()
+    chains = []
+    for line, count in zip(lines, pieces, strict=True):
+        chains.append([line[0], *(len(mesh.nodes) + len(shares) + np.arange(count - 1)), line[1]])
+        ends += [line] * (count - 1)
+        shares += [step / count for step in range(1, count)]
+    starts = np.cumsum([0, *(len(group.lines) for group in definition.beams)])
+    groups = {
+        group.name: _divided_group(group, chains[start : start + len(group.lines)])
+        for group, start in zip(definition.beams, starts, strict=False)
+    }
+    division = Division(definition, np.array(ends, int).reshape(-1, 2), np.array(shares))
+
+    def padded(field: np.ndarray) -> np.ndarray:
+        return np.pad(field, ((0, len(shares)), (0, 0)))
+
+    hinges = []
+    for hinge in definition.hinges:
+        own = np.flatnonzero((group := groups[hinge.group.name]).drawn == hinge.line)
+        hinges.append(replace(hinge, group=group, line=int(own[-hinge.end])))
+    return replace(
+        definition,
+        mesh=replace(mesh, nodes=division.nodes(mesh.nodes)),
+        beams=tuple(groups.values()),
+        hinges=tuple(hinges),
+        fixed=padded(definition.fixed),
+        loads=tuple(
+            replace(own, pattern=padded(own.pattern)) if own.kind == "nodal" else own for own in definition.loads
+        ),
+        division=division,
+    )
+
+
+def _divided_group(group: BeamGroup, chains: list[list[int]]) -> BeamGroup:
+    drawn = np.repeat(np.arange(len(chains)), [len(chain) - 1 for chain in chains])
+    lines = np.vstack([np.column_stack([chain[:-1], chain[1:]]) for chain in chains])
+    table = group.table.model_copy(update={"geometry": "nonlinear"})
+    return BeamGroup(group.name, table, lines, group.y_axes[drawn], drawn)

@@ -1,0 +1,208 @@
+"""How near an equilibrium is to losing its stability, and the exact gradient of that.
+
+The compression in bars and beams takes a stiffness G from the tangent K. The critical factor λ on that compression
+solves K φ = (λ - 1) G φ. It is 1 just where K is singular, at a limit point as at a bifurcation.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from diffmem.mesh.mesh import Floats, Indices
+from diffmem.model.division import member_numbers
+from diffmem.solver.linearisation import Linearisation
+from diffmem.solver.model import Model
+from diffmem.solver.parts import STRUTS, member_groups
+from diffmem.solver.stability import straightened
+
+BEAMS = "nonlinear beams"
+_BLOCK = 8  # vectors in a step of the eigensolver: as many as four like masts have modes
+_MOST_BLOCKS = 40
+_RESIDUAL = 1e-4  # the error in an eigenvalue is about its square
+_REMOTE = 0.02  # 1 / (λ - 1) of a mode that needs no accuracy
+_TAKES_PART = (0.01, 0.05)  # a member's energy in a mode over the greatest: where it begins to count, and in full
+_FLOOR = 1e-3  # of Euler's load: the compression that lets a beam show a mode that bending drives
+
+
+class Struts:
+    """The lines that can be in compression: those of the bars and the nonlinear beams. A bar's line is a member.
+
+    `strains` gives six measures for each line, whose squares sum to its φᵀ G φ under a unit force.
+    """
+
+    def __init__(self, model: Model) -> None:
+        definition, structure = model.definition, model.structure
+        properties, groups = structure.prepared(model.nominal).properties, member_groups(definition)
+        self.rows: dict[str, tuple[Indices, Indices]] = {}  # for a part: its elements that are struts, and their lines
+        self.groups: dict[str, Indices] = {}  # the lines of each group
+        blocks, lengths, self.count = [sparse.csr_array((0, structure.offset.size))], [np.zeros(0)], 0
+        for name in filter(groups.__contains__, STRUTS):
+            sizes = [len(group.lines) for group in groups[name]]
+            takes_compression = [not getattr(group, "tension_only", False) for group in groups[name]]
+            own, start = np.flatnonzero(np.repeat(takes_compression, sizes)), self.count
+            for group in np.array(groups[name])[takes_compression]:
+                self.groups[group.name] = self.count + np.arange(len(group.lines))
+                self.count += len(group.lines)
+            if len(own):
+                self.rows[name] = own, np.arange(start, self.count)
+                weights = (_beam_strains if name == BEAMS else _bar_strains)(properties[name])[own]
+                blocks.append(
+                    _on_freedoms(weights, np.asarray(structure.parts[name].blocks).T[own], structure.offset.size)
+                )
+                lengths.append(np.asarray(properties[name].length)[own])
+        self.strains, self.length = sparse.vstack(blocks, format="csr")[:, structure.free], np.concatenate(lengths)
+        self.is_beam, self.member = np.zeros(self.count, bool), np.arange(self.count)
+        self.bending = np.zeros((self.count, 2))  # a beam's nominal EI about y and z
+        if BEAMS in self.rows:
+            lines = self.rows[BEAMS][1]
+            self.is_beam[lines], self.member[lines] = True, lines[0] + member_numbers(definition)
+            self.bending[lines] = np.asarray(properties[BEAMS].turning)[1:].T
+        self.member_length = np.bincount(self.member, self.length)[self.member]
+
+    def compression(self, about: Linearisation) -> Floats:
+        """Of each line; 0 in tension."""
+        forces = [about.response(name)[own, 0] for name, (own, _) in self.rows.items()]
+        return np.maximum(-np.concatenate([np.zeros(0), *forces]), 0)
+
+    def summed(self, of_lines: Floats) -> Floats:
+        """The sum over its member for each line, along the first axis."""
+        sums = np.zeros_like(of_lines)
+        np.add.at(sums, self.member, of_lines)
+        return sums[self.member]
+
+    def greatest(self, of_lines: Floats) -> Floats:
+        """The greatest in its member for each line."""
+        greatest = np.zeros(self.count)
+        np.maximum.at(greatest, self.member, of_lines)
+        return greatest[self.member]
+
+
+class Buckling:
+    """The lowest modes of a stable equilibrium. `ratios` are 1 / λ of each, the nearest to 1 first.
+
+    With `straight`, beams carry their forces in their unstressed shape, as in a linear buckling analysis.
+    """
+
+    def __init__(self, struts: Struts, about: Linearisation, count: int, straight: bool) -> None:
+        self.struts, self.about, self.straight = struts, about, straight and BEAMS in struts.rows
+        self.compression = struts.compression(about)
+        floor = 0 if straight else _FLOOR * np.pi**2 * struts.bending.min(axis=1) / struts.member_length**2
+        roots = np.repeat(np.sqrt(self.compression + floor), 6)
+        self._loads = sparse.csr_array(struts.strains * roots[:, None])[roots > 0]
+        self._factor = about.factor
+        if self.straight:
+            system = about.system
+            properties = system.properties | {BEAMS: straightened(system, BEAMS, about.u)}
+            self._factor = about.structure.linear.factor(replace(system, properties=properties).tangent(about.x))
+        self.is_stable = bool(self._factor.definite)
+        self._values, self._vectors = self._largest(count if self.is_stable else 0)
+        self.ratios = self._values / (1 + self._values)
+        self.is_complete = len(self.ratios) < count  # there are no further modes
+
+    def energies(self) -> tuple[Floats, Floats]:
+        """What the compression releases and what bending takes up, (lines, modes), each mode in its own scale."""
+        struts = self.struts
+        squares = (struts.strains @ self._shapes(self._vectors)).reshape(struts.count, 3, 2, len(self.ratios)) ** 2
+        bent = 12 * (squares[:, 1] + 5 * squares[:, 2]) * (struts.bending / struts.length[:, None] ** 2)[..., None]
+        return self.compression[:, None] * squares.sum(axis=(1, 2)) / self.ratios, bent.sum(axis=1)
+
+    def of_members(self) -> tuple[Floats, Indices, Floats]:
+        """N / N_cr of each line's member: 1 / λ of the lowest mode in which its own compression bends it.
+
+        Also that mode, or -1, and the weight with which it counts.
+        """
+        struts, lines = self.struts, np.arange(self.struts.count)
+        if not len(self.ratios):
+            return np.full(struts.count, float(not self.is_stable)), np.full(struts.count, -1), np.zeros(struts.count)
+        released, bent = map(struts.summed, self.energies())
+        weights = np.interp(np.minimum(released, bent) / released.max(axis=0), _TAKES_PART, (0, 1))
+        mode = (weights * self.ratios).argmax(axis=1)
+        ratios, weights = (weights * self.ratios)[lines, mode], weights[lines, mode]
+        if self.is_complete:
+            return ratios, mode, weights
+        # A mode that lies beyond the last one found is taken as that one, but as no worse than a cantilever's.
+        rigidity = np.where(struts.is_beam, struts.bending.min(axis=1), np.inf)
+        cantilever = struts.greatest(4 * self.compression * struts.member_length**2 / (np.pi**2 * rigidity))
+        beyond, last = (
+            np.minimum(self.ratios[-1], cantilever),
+            np.where(cantilever > self.ratios[-1], len(self.ratios) - 1, -1),
+        )
+        return np.maximum(ratios, beyond), np.where(beyond > ratios, last, mode), np.where(beyond > ratios, 1, weights)
+
+    def gradient(self, mode: int) -> Floats:
+        """Of `ratios[mode]` by every parameter, with the equilibrium following."""
+        about, struts, value = self.about, self.struts, self._values[mode]
+        right, left = (self._shapes(self._vectors[:, [mode]], transpose)[:, 0] for transpose in (False, True))
+        unit = ((struts.strains @ left) * (struts.strains @ right)).reshape(-1, 6).sum(axis=1)
+        by_force = unit * ((self.compression > 0) / value + (self.straight & struts.is_beam))
+        total = about.stiffness_gradient(left, right, [BEAMS] * self.straight)
+        for name, (own, lines) in struts.rows.items():
+            weights = np.zeros(about.response(name).shape)
+            weights[own, 0] = by_force[lines]
+            total += about.weighted_gradient(name, weights.ravel())
+        return -total / (1 + value) ** 2
+
+    def _shapes(self, vectors: Floats, transpose: bool = False) -> Floats:
+        loads = np.ascontiguousarray((self._loads.T @ vectors).T)
+        return (
+            np.asarray(self.about.structure.linear.solve(self._factor, loads, transpose)).T if loads.size else loads.T
+        )
+
+    def _largest(self, count: int) -> tuple[Floats, Floats]:
+        """The eigenpairs of G^½ K⁻¹ G^½, by block Lanczos. A single vector would miss the modes of like members."""
+        size = self._loads.shape[0]
+        values, vectors, basis, images = np.zeros(0), np.zeros((0, 0)), np.zeros((size, 0)), np.zeros((size, 0))
+        block = self._loads @ np.random.default_rng(0).standard_normal((self._loads.shape[1], _BLOCK))
+        for _ in range(_MOST_BLOCKS if count and size else 0):
+            block = _new_directions(block, basis)
+            if not block.shape[1]:
+                break
+            basis, block = np.hstack([basis, block]), self._loads @ self._shapes(block)
+            images = np.hstack([images, block])
+            projected = basis.T @ images
+            values, vectors = (own[..., ::-1][..., :count] for own in linalg.eigh((projected + projected.T) / 2))
+            misses = np.linalg.norm(images @ vectors - basis @ (projected @ vectors), axis=0)
+            if len(values) == count and (misses <= np.where(values > _REMOTE, _RESIDUAL, 0.03) * values).all():
+                break
+        kept = values > 1e-12 * values.max(initial=0)
+        return values[kept], basis @ vectors[:, kept]
+
+
+def _new_directions(block: Floats, basis: Floats) -> Floats:
+    """An orthonormal basis of what the block adds."""
+    block = block / np.maximum(np.linalg.norm(block, axis=0), 1e-300)
+    for least in (1e-11, 0.5):  # twice, since once loses orthogonality
+        directions, sizes, _ = linalg.svd(block - basis @ (basis.T @ block), full_matrices=False, lapack_driver="gesvd")
+        block = directions[:, sizes > least]
+        if not block.shape[1]:
+            break
+    return block
+
+
+def _bar_strains(properties: Any) -> Floats:
+    """(lines, 6, 2 blocks, 3): the chord's turn."""
+    chords, length = np.asarray(properties.chord).T, np.asarray(properties.length)
+    along = chords / np.linalg.norm(chords, axis=1, keepdims=True)
+    across = (np.eye(3) - along[:, :, None] * along[:, None]) / np.sqrt(length)[:, None, None]
+    return np.pad(np.stack([-across, across], axis=2), ((0, 0), (0, 3), (0, 0), (0, 0)))
+
+
+def _beam_strains(properties: Any) -> Floats:
+    """(lines, 6, 4 blocks, 3): about y and z, the chord's turn, then bending in an arc, then in a wave."""
+    (_, y, z), length = np.asarray(properties.axes).swapaxes(1, 2), np.asarray(properties.length)[:, None]
+    chord, turn = np.stack([-z / length, y / length], axis=1), np.stack([y, z], axis=1)
+    none, wave = 0 * turn, np.sqrt(0.6 / 12)
+    rows = [
+        np.stack([-chord, chord, none, none], axis=2),
+        np.stack([none, none, -turn, turn], axis=2) / np.sqrt(12),
+        np.stack([2 * chord, -2 * chord, turn, turn], axis=2) * wave,
+    ]
+    return np.concatenate(rows, axis=1) * np.sqrt(length)[..., None, None]
+
+
+def _on_freedoms(weights: Floats, blocks: Indices, size: int) -> sparse.csr_array:
+    columns = np.broadcast_to((3 * blocks[..., None] + np.arange(3))[:, None], weights.shape)
+    starts = weights[0, 0].size * np.arange(6 * len(weights) + 1)
+    return sparse.csr_array((weights.ravel(), columns.ravel(), starts), (6 * len(weights), size))
