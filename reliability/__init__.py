@@ -5,6 +5,7 @@ Importing the package switches JAX to float64: failure probabilities are too sma
 
 import jax
 
+from reliability.bounded import Beta, ShiftedWeibull
 from reliability.distributions import Distribution, Maximum, Truncated
 from reliability.errors import InvalidProblem, NoDesignPoint
 from reliability.families import DISTRIBUTIONS, Exponential, Frechet, Gamma, Gumbel, Lognormal, Normal, Uniform, Weibull
@@ -25,6 +26,7 @@ jax.config.update("jax_enable_x64", True)
 
 __all__ = [
     "DISTRIBUTIONS",
+    "Beta",
     "BlackBox",
     "DesignPoint",
     "Distribution",
@@ -45,6 +47,7 @@ __all__ = [
     "SamplingResult",
     "Search",
     "Sensitivities",
+    "ShiftedWeibull",
     "SormResult",
     "Status",
     "SystemResult",

@@ -48,7 +48,10 @@ class Family(Distribution):
         if native or mean is None:
             native = self._defaults | native
             if set(native) != set(self.native) or any(moment is not None for moment in (mean, std, cov)):
-                raise InvalidProblem(f"{family}: give mean with std or cov, or else {' and '.join(self.native)}.")
+                shift = " For a location, use ShiftedWeibull." if family == "Weibull" and "location" in native else ""
+                raise InvalidProblem(
+                    f"{family}: give mean with std or cov, or else {' and '.join(self.native)}.{shift}"
+                )
             values = [
                 checked_number(native[key], f"{family}: {key}", positive=key not in _SIGNED) for key in self.native
             ]

@@ -9,9 +9,10 @@ from jax import Array
 
 from diffmem.errors import ModelError
 from diffmem.mesh.mesh import Floats, Indices
+from diffmem.model.schema.assessment import RandomTable
 from diffmem.model.variables import Variable
 from diffmem.solver.model import Model
-from reliability import DISTRIBUTIONS, Distribution, InvalidProblem, Joint
+from reliability import DISTRIBUTIONS, Beta, Distribution, InvalidProblem, Joint, ShiftedWeibull
 from reliability.time_loads import LoadProcess
 
 
@@ -92,14 +93,21 @@ def leading_loads(model: Model, combination: str) -> list[str | None]:
     return varying if file.analysis.load_rule == "turkstra" and len(varying) > 1 else [None]
 
 
+def _within_ends(table: RandomTable, variable: Variable) -> Distribution:
+    moments: dict[str, Any] = {"mean": variable.mean, "std": variable.std}
+    if table.distribution == "beta":
+        return Beta(lower=table.lower or 0.0, upper=table.upper or 0.0, **moments)
+    shifted = None if table.location is None else ShiftedWeibull(location=table.location, **moments)
+    law = shifted or DISTRIBUTIONS[variable.distribution](**moments)
+    return law if table.lower is None and table.upper is None else law.truncated(table.lower, table.upper)
+
+
 def _law(model: Model, name: str, variable: Variable, leads: bool) -> Distribution:
     file = model.definition.file
     try:
-        law: Distribution = DISTRIBUTIONS[variable.distribution](mean=variable.mean, std=variable.std)
         if (table := file.random.get(name)) is None:
-            return law
-        if table.lower is not None or table.upper is not None:
-            law = law.truncated(table.lower, table.upper)
+            return DISTRIBUTIONS[variable.distribution](mean=variable.mean, std=variable.std)
+        law = _within_ends(table, variable)
         if table.rate and leads:  # a companion is taken as present: Turkstra's plain rule is unsafe for pulses
             duration = table.duration
             process = LoadProcess.pulses(law, table.rate, duration) if duration else LoadProcess(law, table.rate)

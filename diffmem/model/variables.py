@@ -107,9 +107,20 @@ def _variable(table: RandomTable, nominal: float, tested: TestedStrength | None)
             raise ModelError("give its scatter as cov or std.")
         # In proportion to the nominal strength, which covers other units and a strength that was changed.
         mean, std = tested.mean * nominal / tested.nominal, tested.std * nominal / tested.nominal
-    if table.distribution in _POSITIVE_ONLY and mean <= 0:
+    if table.distribution == "beta":
+        _check_beta(mean, std, table.lower or 0, table.upper or 0)
+    if table.location is not None and mean <= table.location:
+        raise ModelError(f"location is the least value, so it must be below the mean of {mean:g}.")
+    if table.distribution in _POSITIVE_ONLY and table.location is None and mean <= 0:
         raise ModelError(f"a {table.distribution} variable needs a positive mean, not {mean:g}. Use a normal one.")
     return Variable(table.distribution, mean, std, table.assumed)
+
+
+def _check_beta(mean: float, std: float, lower: float, upper: float) -> None:
+    if not lower < mean < upper:
+        raise ModelError(f"the mean is {mean:g}, and must lie between lower and upper. Move them, or give mean.")
+    if std >= (most := ((mean - lower) * (upper - mean)) ** 0.5):
+        raise ModelError(f"between these ends std must be below {most:.4g}, not {std:.4g}. Widen them, or lower it.")
 
 
 def _tested_strength(file: ModelFile, parameter: str) -> TestedStrength | None:

@@ -11,7 +11,7 @@ from diffmem.report.geometry import members, supports
 from diffmem.solver.model import Model
 from diffmem.text.display import number, quantity
 
-_SHAPING_KEYS = ("lower", "upper", "return_period", "years", "rate", "duration")
+_SHAPING_KEYS = ("location", "lower", "upper", "return_period", "years", "rate", "duration")
 _MEASURES = {"second-piola": "second Piola-Kirchhoff"}
 
 

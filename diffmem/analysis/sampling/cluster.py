@@ -1,5 +1,6 @@
 """Chunks on dask.distributed. Workers hold no results: each chunk goes back to the client, which stores it."""
 
+import asyncio
 import logging
 import os
 import pickle
@@ -50,11 +51,26 @@ def connected(workers: int | None, scheduler: Any) -> Iterator[Any]:
             )
             scheduler = stack.enter_context(local)
         if not isinstance(scheduler, Client):
+            stack.enter_context(_closing_quietly())
             try:
                 scheduler = stack.enter_context(Client(scheduler, timeout=_PATIENCE, set_as_default=False))
             except (OSError, ValueError, TypeError) as error:
                 raise ModelError(f"scheduler {scheduler}: {error}. Check the address, as in tcp://HOST:8786.") from None
         yield scheduler
+
+
+@contextmanager
+def _closing_quietly() -> Iterator[None]:
+    """A client that is closed while it looks for a lost scheduler logs tracebacks, which would bury the error."""
+
+    def matters(record: logging.LogRecord) -> bool:
+        return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+    (logger := logging.getLogger("distributed.client")).addFilter(matters)
+    try:
+        yield
+    finally:
+        logger.removeFilter(matters)
 
 
 def _cache_settings() -> dict[str, str]:

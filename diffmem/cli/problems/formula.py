@@ -19,7 +19,16 @@ from diffmem.errors import ModelError, suggestion
 from diffmem.model.schema.base import Index, Number, Table
 from diffmem.model.validation import Problems, validated
 from diffmem.progress import Progress
-from reliability import DISTRIBUTIONS, Distribution, FormResult, InvalidProblem, Joint, NoDesignPoint
+from reliability import (
+    DISTRIBUTIONS,
+    Beta,
+    Distribution,
+    FormResult,
+    InvalidProblem,
+    Joint,
+    NoDesignPoint,
+    ShiftedWeibull,
+)
 from reliability.first_order import STARTS
 from reliability.formula import NAME, Formula
 
@@ -44,6 +53,8 @@ class Variable(Table):
     rate: Number | None = None
     lower: Number | None = None
     upper: Number | None = None
+    a: Number | None = None
+    b: Number | None = None
     log_mean: Number | None = None
     log_std: Number | None = None
     return_value: Number | None = None
@@ -161,11 +172,13 @@ def _checked(problem: FormulaProblem) -> tuple[Joint, dict[str, Formula]]:
 
 
 def distribution(variable: Variable) -> Distribution:
-    if (family := DISTRIBUTIONS.get(variable.distribution.lower())) is None:
-        raise InvalidProblem(f"unknown distribution. {suggestion(variable.distribution, DISTRIBUTIONS)}")
+    families = DISTRIBUTIONS | {"beta": Beta} | ({} if variable.location is None else {"weibull": ShiftedWeibull})
+    if (family := families.get(variable.distribution.lower())) is None:
+        raise InvalidProblem(f"unknown distribution. {suggestion(variable.distribution, families)}")
     given = variable.model_dump(exclude_none=True, exclude={"distribution", "years", "truncate"})
-    if {"lower", "upper"} & set(given) - set(family.native):
-        raise InvalidProblem("to cut a distribution off, write truncate = { lower = ..., upper = ... }.")
+    if {"lower", "upper"} & set(given) - set(family.native) and family is not Beta:
+        shift = " To shift it, give location." if variable.distribution.lower() == "weibull" else ""
+        raise InvalidProblem(f"to cut a distribution off, write truncate = {{ lower = ..., upper = ... }}.{shift}")
     if {"return_value", "return_period"} & set(given):
         if set(given) != {"return_value", "return_period", "cov"}:
             raise InvalidProblem("give return_value with return_period and cov, and no other parameter.")

@@ -19,12 +19,15 @@ class AnalysisTable(Table):
 
 
 class RandomTable(Table):
-    distribution: Literal["normal", "lognormal", "gumbel", "weibull", "frechet", "uniform", "exponential", "gamma"]
+    distribution: Literal[
+        "normal", "lognormal", "gumbel", "weibull", "frechet", "uniform", "exponential", "gamma", "beta"
+    ]
     mean: Number | None = None
     cov: Positive | None = None
     std: Positive | None = None
-    lower: Number | None = None  # where it is cut off
+    lower: Number | None = None  # where it is cut off, or where a beta distribution ends
     upper: Number | None = None
+    location: Number | None = None  # the least value of a weibull distribution
     return_period: Number | None = Field(None, gt=1)
     return_value: Positive | None = None  # by default the nominal value
     years: Positive | None = None  # the statistics are of a yearly maximum; take the largest in this many
@@ -39,6 +42,12 @@ class RandomTable(Table):
             raise ValueError("give cov or std, not both")
         if self.lower is not None and self.upper is not None and self.lower >= self.upper:
             raise ValueError("lower must be less than upper")
+        if self.distribution == "beta" and (self.lower is None or self.upper is None):
+            raise ValueError("a beta distribution needs its ends. Give lower and upper")
+        if self.location is not None and self.distribution != "weibull":
+            raise ValueError("location shifts a weibull distribution, and no other. Remove it")
+        if self.return_period is not None and (self.distribution == "beta" or self.location is not None):
+            raise ValueError("return_period does not go with a beta or a shifted distribution. Give mean instead")
         if self.return_period is None and self.return_value is not None:
             raise ValueError("return_value needs its return_period, in years")
         if self.return_period is not None and (self.cov is None or self.mean is not None):

@@ -1,0 +1,119 @@
+"""How much of a random prestress is left once the unloaded roof has found its balance.
+
+Fabric that alone is made tighter pulls its edge cables in, and so loses most of what it gained.
+"""
+
+import re
+from collections.abc import Iterator
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from diffmem.analysis.random_space import RandomSpace
+from diffmem.errors import NoEquilibrium
+from diffmem.mesh.mesh import Floats
+from diffmem.model.selection import select_elements
+from diffmem.solver.implicit import equilibrium
+from diffmem.solver.linearisation import Linearisation
+from diffmem.solver.model import Model
+from diffmem.solver.newton import TOLERANCE, Status
+from diffmem.solver.parts import FABRIC, member_groups
+from diffmem.solver.state import unloaded
+from diffmem.text.display import quantity
+
+_MOSTLY = 0.5  # of the scatter: a note is given where less is left
+_OF_FABRIC = re.compile(r"(membrane\..*)\.prestress\.(warp|fill)", re.DOTALL)
+_OF_LINES = re.compile(r"((?:cable|bar)\..*)\.(force|prestrain)", re.DOTALL)
+_ANY = re.compile(rf"membrane\..*\.prestress\.\w+|{_OF_LINES.pattern}", re.DOTALL)
+_YARNS = ("warp", "fill")
+
+
+def relaxed_prestress_notes(model: Model) -> list[str]:
+    """A sentence for each random prestress that loses most of its scatter, to first order about the nominal roof."""
+    file = model.definition.file
+    names = [name for name in file.random if _OF_FABRIC.fullmatch(name) or _OF_LINES.fullmatch(name)]
+    if not model.definition.regions or not (names or file.prestress_field):
+        return []
+    factors = np.asarray(model.finding.problem.acting if model.finding else 1.0 * ~model.structure.is_load)
+    outcome = equilibrium(model.structure, model.nominal * factors, unloaded(model), TOLERANCE)
+    try:
+        if outcome.status == Status.CONVERGED.value:
+            about = Linearisation(model.structure, model.nominal, factors, np.asarray(outcome.x))
+            space = RandomSpace(model)
+            return [
+                *filter(None, (_of_variable(model, about, space, name) for name in names)),
+                *_of_fields(model, about),
+            ]
+    except NoEquilibrium:
+        pass
+    return ["How much of the random prestress relaxes is not known: the unloaded roof is slack or has no equilibrium."]
+
+
+class _Left(NamedTuple):
+    """Of a unit change of a prestress, in the unloaded roof."""
+
+    share: float  # that stays where it was made
+    change: float  # of the fabric's stress, on average
+    stress: float  # the mean that this is set against
+
+    def shown(self, std: float, unit: str) -> str:
+        return _scatter(std * self.change, self.stress, unit)
+
+
+def _scatter(std: float, mean: float, unit: str) -> str:
+    return f"±{float(f'{100 * std / mean:.2g}'):g}%" if mean > 0 else f"±{quantity(std, unit, 2)}"
+
+
+def _of_variable(model: Model, about: Linearisation, space: RandomSpace, name: str) -> str | None:
+    index, values, unit = space.names.index(name), model.parameters, f"{model.units.force}/{model.units.length}"
+    std, own = space.std[index], space.variable == index
+    present = dict(zip(compress(space.parameters, own), space.scale[own], strict=True))
+    if (left := _left(model, about, name, present)).share >= _MOSTLY:
+        return None
+    typed = _scatter(std, abs(model.variables[name].mean), model.definition.parameters.units[name])
+    note = f'random."{name}": its scatter mostly relaxes. Of {typed}, {left.shown(std, unit)} is left in the unloaded'
+    others = [other for other, value in values.items() if value and other not in present and _ANY.fullmatch(other)]
+    if values[name] and others:
+        cured = _left(model, about, name, present | {other: values[other] / values[name] for other in others})
+        if cured.share >= _MOSTLY:
+            drives = ", ".join(f'"{other}"' for other in (*present, *others) if other != name)
+            taken = ", ".join(other for other in others if other in space.parameters)
+            return (
+                f"{note} fabric. For {cured.shown(std, unit)}, scale all prestress together: add drives = [{drives}]"
+                f"{taken and f', and remove {taken} from the other tables of [random]'}."
+            )
+    return f"{note} fabric, since what holds it gives way. If you meant that of the finished roof, raise the scatter."
+
+
+def _left(model: Model, about: Linearisation, name: str, moves: dict[str, float]) -> _Left:
+    definition, areas = model.definition, model.mesh.areas()
+
+    def change(part: str) -> Floats:
+        return np.abs(about.jacobian(part, definition.parameters.indices(moves)) @ list(moves.values()))
+
+    fields = change(FABRIC), about.response(FABRIC)
+    if found := _OF_FABRIC.fullmatch(name):
+        own = next(region.elements for region in definition.regions if region.name == found[1])
+        slope, mean = (np.average(field[own, _YARNS.index(found[2])], weights=areas[own]) for field in fields)
+        return _Left(slope, slope, mean)
+    slope, mean = (np.average(field[:, :2].mean(axis=1), weights=areas) for field in fields)
+    member, key = name.rsplit(".", 1)
+    part, groups = next(pair for pair in member_groups(definition).items() if member in [own.name for own in pair[1]])
+    is_own = np.repeat([group.name == member for group in groups], [len(group.lines) for group in groups])
+    rigidity = model.parameters[f"{member}.modulus"] * model.parameters[f"{member}.area"]
+    return _Left(change(part)[is_own, 0].mean() / (rigidity if key == "prestrain" else 1), slope, mean)
+
+
+def _of_fields(model: Model, about: Linearisation) -> Iterator[str]:
+    definition, unit = model.definition, f"{model.units.force}/{model.units.length}"
+    for name, field in definition.file.prestress_field.items():
+        own, typed = select_elements(definition.mesh, field.elements), np.array([field.std.warp, field.std.fill])
+        slopes = about.jacobian(FABRIC, definition.parameters.indices(field.mode_names(name)))[own, typed.argmax()]
+        left = np.average(np.linalg.norm(slopes, axis=1), weights=model.mesh.areas()[own])
+        if left < _MOSTLY * typed.max():
+            yield (
+                f"prestress_field.{name}: its scatter mostly relaxes. Of ±{quantity(typed.max(), unit, 2)} in the "
+                f"{_YARNS[typed.argmax()]}, ±{quantity(left, unit, 2)} is left in the unloaded fabric. If you meant "
+                "that of the finished roof, raise std in that ratio, or add a random prestress that drives all others."
+            )
