@@ -92,7 +92,7 @@ def _column(table: NumberTable, name: str, unit: str) -> Floats:
     if unit:
         return table.column(index, unit)
     scales = {"": 1.0, "-": 1.0, "1": 1.0, "m/m": 1.0, "mm/mm": 1.0, "%": 1e-2, "mm/m": 1e-3, "rad": 1.0}
-    if (given := table.units[index]) not in scales:
+    if (given := table.units[index].lower()) not in scales:
         raise ModelError(f"{table.path}: {name} is in {given!r}. Give it as a ratio, or in %.")
     strain = table.column(index) * scales[given]
     if np.abs(strain).max() > _LARGEST_STRAIN:

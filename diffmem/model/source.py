@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from diffmem.errors import ModelError, suggestion
-from diffmem.text.decoding import MEGABYTE, read_text
+from diffmem.mesh.reading import READERS
+from diffmem.text.decoding import MEGABYTE, read_bytes, read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 EXAMPLE_PREFIX = "example:"
@@ -24,6 +25,7 @@ _TOO_DEEP = f"tables and lists are nested more than {MAX_NESTING} deep. Check th
 _LONG_KEY = re.compile(
     rf"""(?m)(?:^|[{{,])[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{MAX_NESTING}}}"""
 )
+_MODEL_KEY = re.compile(rb'(?im)^[^\w\n]{0,20}(?:mesh\]|(?:mesh|kind)(?:\.\w+)? *+=)|"(?:mesh|kind)" *+: *+["{]')
 _SLIPS = (
     (r"[“”„‘’]", 'use straight quotes, as in "snow".'),
     (r"[\u3000\u00a0\uff01-\uff5e]", "replace the full-width or fixed-width characters with plain ones."),
@@ -60,7 +62,11 @@ def read_source(source: Source) -> tuple[dict[str, Any], Path | None]:
     path = example_path(name.removeprefix(EXAMPLE_PREFIX)) if name.startswith(EXAMPLE_PREFIX) else Path(name)
     if not os.path.lexists(path):
         raise ModelError(f"{path}: No such file or directory. Give a model file, or example:NAME.")
-    return read_data(path), path
+    try:
+        return read_data(path), path
+    except ModelError:
+        _check_kind(path)
+        raise
 
 
 def read_data(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -108,6 +114,20 @@ def referred_file(name: str) -> Path:
     if path not in files:
         files.append(path)
     return path
+
+
+def _check_kind(path: Path) -> None:
+    """A drawing given in place of a model should get no advice on TOML."""
+    suffix = path.suffix.lower()
+    if suffix in (".toml", ".json", ".txt", "") or not path.is_file():
+        return
+    if suffix in READERS:
+        raise ModelError(f'{path}: this is a mesh, not a model. Name it in a model file: mesh.file = "{path.name}".')
+    if not _MODEL_KEY.search(read_bytes(path).replace(b"\0", b"")):
+        raise ModelError(
+            f"{path}: this kind of file is not read. A model is a .toml or .json file, and a mesh is one of: "
+            f"{', '.join(READERS)}. Export it as one of those."
+        )
 
 
 def _cure(complaint: str, text: str, is_json: bool) -> str:

@@ -25,7 +25,13 @@ _TO_PYTHON = {
 
 
 def is_number(cell: str) -> bool:
+    """It may end in %."""
+    cell = without_percent(cell)
     return any(pattern.fullmatch(cell) for pattern in _WRITTEN_WITH.values())
+
+
+def without_percent(cell: str) -> str:
+    return cell[:-1].rstrip() if cell.endswith("%") else cell
 
 
 def to_number(cell: str, mark: str) -> float:

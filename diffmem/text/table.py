@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from diffmem.errors import ModelError, listing, suggestion
 from diffmem.notices import warn
 from diffmem.text.decoding import MEGABYTE, read_text
-from diffmem.text.numbers import PLAIN_CHARACTERS, decimal_mark, is_number, to_number
+from diffmem.text.numbers import PLAIN_CHARACTERS, decimal_mark, is_number, to_number, without_percent
 
 MAX_TABLE_BYTES = 256 * MEGABYTE
 
@@ -24,7 +24,7 @@ _DELIMITERS = ("\t", ";", "|", " ", ",")
 _SAMPLE_ROWS = 200
 _LABEL = re.compile(r"|[^\W\d][^,;|\t]*")
 _WITH_UNIT = re.compile(r"(.*?)[\[(]([^\[\]()]*)[\])]")
-_UNIT_CELL = re.compile(r"|-|[\[(].*[\])]|%|°|deg|rad|s|sec|g|gal|[cm]?m|in|ft|[kM]?N|[kMG]?Pa|\w+/\w+(\^?\d)?")
+_UNIT_CELL = re.compile(r"(?i)|-|[\[(].*[\])]|%|°|deg|rad|s|sec|g|gal|[cm]?m|in|ft|[kM]?N|[kMG]?Pa|\w+/\w+(\^?\d)?")
 _SPOILT_NUMBER = re.compile(r"[-+(]?[.,]?\d[\d.,]*\S{0,3}|[-+]?(nan|inf)|n/?a|#.*[!?]|#n/a", re.IGNORECASE)
 _WORDED_NUMBER = re.compile(r"\D*\d+[.,]\d+\D*")  # as in "about 0.8"
 _COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?]|#+(\W|$))|//)")  # not a spreadsheet's #N/A, #DIV/0! or ####
@@ -62,10 +62,10 @@ class NumberTable:
             raise ModelError(f"{self.path}: it has {self.values.shape[1]} columns of numbers, and needs {index + 1}.")
         if unit is None or not self.units[index]:
             return self.values[:, index]
-        from diffmem.text.units import conversion
+        from diffmem.text.units import conversion, in_usual_case
 
         try:
-            return self.values[:, index] * conversion(self.units[index], unit)
+            return self.values[:, index] * conversion(in_usual_case(self.units[index]), unit)
         except ModelError as error:
             raise ModelError(f"{self.path}: column {self.names[index]!r}: {error}") from None
 
@@ -103,12 +103,16 @@ def _parse(text: str, path: Path, labels: Sequence[str]) -> NumberTable:
             above = [_Row(data[0].line - 1, cells)]
     if delimiter == "," and _commas_are_decimal(above, data):
         data = [_Row(row.line, [",".join(row.cells)]) for row in data]
+    if above and delimiter != " ":  # columns that are named and empty are no sign of decimal commas
+        width = len(above[-1].cells)
+        if all(len(row.cells) < width <= plain[row.line - 1].count(delimiter) + 1 for row in data):
+            data = [_Row(line, cells + [""] * (width - len(cells))) for line, cells in data]
     names, units = _header(above, data, delimiter)
     texts = {column: _folded(name) for column, name in enumerate(names) if _folded(name) in labels}
     if len(names) - 1 in texts:  # a label may be left empty
         data = [_Row(line, cells + [""] * (len(cells) == len(names) - 1)) for line, cells in data]
     kept = _number_columns(data, names, texts)
-    cells = [row.cells[column] for row in data for column in kept]
+    cells = [without_percent(row.cells[column]) for row in data for column in kept]
     places = ((data[index // len(kept)].line, cell) for index, cell in enumerate(cells))
     mark = decimal_mark(places, point_is_usual=delimiter != ";")
     values = np.array([to_number(cell, mark) for cell in cells]).reshape(len(data), -1)
@@ -122,7 +126,7 @@ def _parse(text: str, path: Path, labels: Sequence[str]) -> NumberTable:
         path,
         values,
         tuple(names[column] for column in kept) if names else (),
-        tuple(units[column] if names else "" for column in kept),
+        tuple(_unit_of_cells(data, column, units[column] if names else "") for column in kept),
         tuple(row.line for row in data),
         tuple(line for line in written[: data[0].line - 1] if line.strip()),
         {name: tuple(row.cells[column] for row in data) for column, name in texts.items()},
@@ -242,6 +246,8 @@ def _number_columns(data: Sequence[_Row], names: Sequence[str], texts: Container
         name = names[column] if names else ""
         if column in texts or (not name and not any(cells)):
             continue
+        if not any(cells):
+            raise ModelError(f"the column {name!r} is empty. Fill it, or remove it.")
         worded = (cell[:1].isalpha() and not _SPOILT_NUMBER.fullmatch(cell) for cell in cells)
         if name and not any(map(is_number, cells)) and any(worded):
             warn(f"The column {name!r} holds text, and was left out.")
@@ -254,6 +260,21 @@ def _number_columns(data: Sequence[_Row], names: Sequence[str], texts: Container
     if not kept:
         raise ModelError("no column holds numbers. Check that this is the right file.")
     return kept
+
+
+def _unit_of_cells(data: Sequence[_Row], column: int, stated: str) -> str:
+    """Cells that end in % give their column that unit."""
+    marked = [row.cells[column].endswith("%") for row in data]
+    if stated == "%" or not any(marked):
+        return stated
+    if stated or not all(marked):
+        row = data[marked.index(True)]
+        other = f"its heading says {stated}" if stated else f"line {data[marked.index(False)].line} is not"
+        raise ModelError(
+            f"line {row.line}, column {column + 1}: {row.cells[column]} is in per cent, and {other}. "
+            "Write the whole column in one way."
+        )
+    return "%"
 
 
 def _folded(name: str) -> str:

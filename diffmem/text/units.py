@@ -20,6 +20,25 @@ _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,
 _FACTOR = r"(?:[^\W\d]+|°|%)(?:(?:\^|\*\*)?-?[1-9])?"
 _UNIT = re.compile(rf"{_FACTOR}(?:(?: ?[*/] ?| ){_FACTOR})*")
 _PER_STRIP = re.compile(r"(.+/) ?([1-9]\d*(?:\.\d+)?) ?([a-z]+)")  # fabric is tested in strips: N/5cm
+_JOINED_MOMENT = re.compile(r"\b((?:k|M|da)?N|kgf|tf)([cm]?m)(?![^\W\d])")  # to pint, Nm is a count of yarn
+_FURTHER_UNITS = (
+    "psf = force_pound / foot ** 2",
+    "ksf = kip / foot ** 2",
+    "pcf = force_pound / foot ** 3",
+    "kcf = kip / foot ** 3",
+    "plf = force_pound / foot",
+    "klf = kip / foot",
+    "pli = force_pound / inch",
+    "gsm = gram / meter ** 2",
+)
+_USUAL_SPELLING = {
+    name.lower(): name
+    for names in (
+        "m cm mm in ft mil s sec ms deg rad g kg",
+        "N daN kN MN kgf tf lbf kip Nm Nmm kNm Pa kPa MPa GPa psi ksi psf ksf pcf plf klf pli",
+    )
+    for name in names.split()
+}
 
 _model_units: ContextVar[dict[str, str] | None] = ContextVar("model_units", default=None)
 
@@ -43,11 +62,19 @@ def conversion(given: str, wanted: str) -> float:
     if given == wanted:
         return 1.0
     (size, base), (wanted_size, wanted_base) = _in_base_units(given), _in_base_units(wanted)
+    for factor, implied, among in _implied():
+        if wanted_base in among and base * implied == wanted_base and not re.search("ton(?!ne)", given):
+            size, base = size * factor, wanted_base
     if base != wanted_base:
         hint = " For a weight, write kgf, tf or lbf." if re.match(r"(kg|t|lb)\b", given) else ""
         need = f"Give a unit that converts to {wanted}." if wanted else "Give a pure number."
         raise ModelError(f"{given} is the wrong kind of unit here. {need}{hint}")
     return float(f"{size / wanted_size:.15g}")  # so that 1470 N/cm is 147 kN/m to the last digit
+
+
+def in_usual_case(unit: str) -> str:
+    """KN/M as kN/m: a table's header is often all in one case."""
+    return re.sub(r"[A-Za-z]+", lambda name: _USUAL_SPELLING.get(name[0].lower(), name[0]), unit)
 
 
 @contextmanager
@@ -78,9 +105,22 @@ def measured(unit: str) -> BeforeValidator:
 
 
 @cache
+def _implied() -> list[tuple[float, Any, list[Any]]]:
+    """Factors that go without saying, and where: gravity on a mass per area or volume, the radian of a spring.
+
+    A ton is left out, since it is another mass in each country.
+    """
+    return [
+        (*_in_base_units(factor), [_in_base_units(unit)[1] for unit in among])
+        for factor, among in (("standard_gravity", ("N/m2", "N/m3")), ("rad", ("N*m",)))
+    ]
+
+
+@cache
 def _in_base_units(unit: str) -> tuple[float, Any]:
     spelt = unicodedata.normalize("NFKC", unit).translate(PLAIN_CHARACTERS).strip()
-    spelt, width = re.sub("[·・⋅]", "*", spelt).replace("∕", "/"), 1.0
+    spelt, width = re.sub(r"[·・⋅]|(?<=[A-Za-z])[-.](?=[A-Za-z])", "*", spelt).replace("∕", "/"), 1.0
+    spelt = re.sub(r"\bmils?\b", "thou", _JOINED_MOMENT.sub(r"\1*\2", spelt))  # pint's mil is an angle
     if strip := _PER_STRIP.fullmatch(spelt):
         spelt, width = strip[1] + strip[3], float(strip[2])
     unknown = ModelError(f"unknown unit {unit[:_LONGEST]!r}. Write it as in kN/m, N/mm2 or kPa; letter case matters.")
@@ -101,7 +141,6 @@ def _registry() -> Any:
     import pint
 
     registry: Any = pint.UnitRegistry(on_redefinition="ignore")
-    registry.define("psf = force_pound / foot ** 2")
-    registry.define("plf = force_pound / foot")
-    registry.define("pli = force_pound / inch")
+    for definition in _FURTHER_UNITS:
+        registry.define(definition)
     return registry

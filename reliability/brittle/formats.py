@@ -1,6 +1,7 @@
 """The text of PEER AT2 and K-NET records. Each header says how many values follow, and that is held to."""
 
 import re
+from itertools import chain
 
 import numpy as np
 
@@ -36,7 +37,8 @@ def parse_at2(text: str, name: str = "record") -> Record:
         raise InvalidProblem(f"{name}: no line such as 'NPTS= 4000, DT= .0100 SEC' was found. Restore the AT2 header.")
     if other := re.search(r"(VELOCITY|DISPLACEMENT)\W+TIME", " ".join(lines[:row]), re.IGNORECASE):
         raise InvalidProblem(f"{name}: this is a record of {other[1].lower()}. Give the acceleration, the AT2 file.")
-    values, count = _values(lines, row + 1, name), int(header[1])
+    count = int(header[1])
+    values = _values(lines, row + 1, name, count)
     padding = values[count:]  # some files fill their last line with zeros
     if len(values) < count or len(padding) > 7 or padding.any():
         raise InvalidProblem(f"{name}: NPTS is {count}, but {len(values)} values follow. Fetch the file again.")
@@ -59,7 +61,7 @@ def parse_knet(text: str, name: str = "record") -> Record:
     _, (frequency,) = entry("Sampling Freq(Hz)", rf"({_NUMBER})\s*(?:Hz)?[\s;,\"]*$")
     _, (duration,) = entry("Duration Time(s)", rf"({_NUMBER})[\s;,\"]*$")
     _, (gal, counts) = entry("Scale Factor", rf"({_NUMBER})\s*\(gal\)\s*/\s*({_NUMBER})[\s;,\"]*$")
-    values = _values(lines, entry("Memo.", "")[0] + 1, name)
+    values = _values(lines, entry("Memo.", "")[0] + 1, name, frequency * duration)
     if np.any(values != np.round(values)):
         raise InvalidProblem(f"{name}: K-NET values are whole counts, and these are not. Fetch the file again.")
     if len(values) < 2 or abs(len(values) - frequency * duration) >= frequency:  # the duration is in whole seconds
@@ -78,15 +80,29 @@ def _number(text: str) -> float:
     return float(text.lower().replace(",", ".").replace("d", "e"))
 
 
-def _values(lines: list[str], first: int, name: str) -> np.ndarray:
-    values = []
+def _values(lines: list[str], first: int, name: str, expected: float) -> np.ndarray:
+    """Text may follow the `expected` number of values, if no more values follow it."""
+    values: list[float] = []
+    footer = None
     for row, line in enumerate(lines[first:], first + 1):
-        for word in re.findall(r'[^\s;"]+', line):
-            parts = _VALUE.findall(word) if len(word) < 200 else []
-            numbers = [_number(part) for part in parts]
-            if "".join(parts) != word or not all(abs(number) < 1e30 for number in numbers):
-                raise InvalidProblem(
-                    f"{name}, line {row}: {word[:30]!r} is not a number. Put spaces between the values, and no text."
-                )
-            values += numbers
+        words = re.findall(r'[^\s;"]+', line)
+        numbers = [_numbers(word) for word in words]
+        if all(numbers):
+            if footer and words:
+                raise footer
+            values += chain.from_iterable(numbers)
+            continue
+        word = words[numbers.index([])]
+        footer = footer or InvalidProblem(
+            f"{name}, line {row}: {word[:30]!r} is not a number. Put spaces between the values, and no text."
+        )
+        if len(values) < expected:
+            raise footer
     return np.array(values)
+
+
+def _numbers(word: str) -> list[float]:
+    """Empty unless the word is nothing but numbers."""
+    parts = _VALUE.findall(word) if len(word) < 200 else []
+    numbers = [_number(part) for part in parts]
+    return numbers if "".join(parts) == word and all(abs(number) < 1e30 for number in numbers) else []

@@ -133,3 +133,11 @@ def test_synthetic_records_are_seeded_and_peak_near_the_ground_period():
     records = [synthetic_record(seed, ground_period=0.5, ground_damping=0.2) for seed in range(30)]
     power = np.mean([np.abs(np.fft.rfft(record.acceleration)) ** 2 for record in records], axis=0)
     assert np.fft.rfftfreq(2001, 0.01)[power.argmax()] == pytest.approx(2, rel=0.12)
+
+
+@pytest.mark.parametrize("footer", ["*** End Data ***", "\n1940 El Centro\nEnd of file 1\n"])
+def test_text_may_follow_the_last_value_and_more_values_may_not(footer):
+    for text, parse in ((at2(), parse_at2), (knet(), parse_knet)):
+        assert parse(text + footer).acceleration.tolist() == parse(text).acceleration.tolist()
+        with pytest.raises(InvalidProblem, match="is not a number"):
+            parse(f"{text}{footer}\n{text}")

@@ -64,6 +64,19 @@ def test_units_in_the_header_are_converted(table_of, head):
         table.column("wrap")
 
 
+@pytest.mark.parametrize(
+    "text", ["a,b\n1,0.5%\n2,25%", "a;b\n1;0,5 %\n2;25\u00a0%", "a,b [%]\n1,0.5%\n2,25", "1,0.5%\n2,25%"]
+)
+def test_cells_in_per_cent_are_scaled_once(table_of, text):
+    assert table_of(text).column(1, "").tolist() == [0.005, 0.25]
+
+
+@pytest.mark.parametrize("head", ["X [MM],P (KN/M2)", "X,P\nMM,KPA", "x [mm],p [kn/m2]"])
+def test_a_header_all_in_one_case(table_of, head):
+    table = table_of(f"{head}\n1500,0.6\n")
+    assert (table.column("x", "m").item(), table.column("p", "Pa").item()) == (1.5, 600)
+
+
 def test_a_gap_in_a_single_column_is_reported(table_of):
     with pytest.warns(ModelWarning, match="line 3 is empty"):
         assert len(table_of("cp\n0.5\n\n0.7\n").values) == 2
@@ -95,6 +108,10 @@ def test_text_columns_are_kept_if_asked_for_and_reported_if_not(table_of):
         ("cp\nabout 0.8\n0.5\n", "line 2"),
         ("a\n1e999\n", "too large"),
         ("a,b\n", "no numbers"),
+        ("x,y,cp\n1.5,1.5,\n4.5,1.5,\n", "column 'cp' is empty"),
+        ("x;cp;y\n1,5;;1,5\n4,5;;1,5\n", "column 'cp' is empty"),
+        ("a,b\n1,0.5%\n2,0.6\n", "0.5% is in per cent, and line 3 is not"),
+        ("a,b [mm]\n1,0.5%\n", "its heading says mm"),
     ],
 )
 def test_doubtful_tables_are_refused(table_of, text, message):

@@ -103,11 +103,13 @@ def listed(model: Model, table: Table) -> Listed:
     elif not (read := read_table(table)).names:
         raise ModelError(f"{table}: add a first row that names the parameter of each column.")
     else:
+        alike = [[own for own in known.names if own.casefold() == name.casefold()] for name in read.names]
+        names = [own[0] if len(own) == 1 else name for own, name in zip(alike, read.names, strict=True)]
         try:
-            known.indices(read.names)
+            known.indices(names)
         except ModelError as error:
             raise ModelError(f"{table}: {error}") from None
-        columns = {name: read.column(name, known.units[name]) for name in read.names}
+        columns = {name: read.column(name, known.units[name]) for name in names}
     rows = sample_table(model, columns, whole=False)
     if not len(rows):
         raise ModelError("table: it has no rows. Give at least one sample.")
