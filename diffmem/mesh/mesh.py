@@ -28,6 +28,10 @@ class Mesh:
     coarser: "Mesh | None" = field(default=None, repr=False)  # what this mesh was refined from
     halved: Indices = field(default_factory=lambda: np.zeros((0, 2), np.int64), repr=False)  # by new node, its edge
     six_node: bool = False  # whether triangles 4e to 4e + 3 form one curved element
+    # (elements, 3, 3): from the middle of each straight side to the curved one, if a file gave midside nodes
+    bows: Floats | None = field(default=None, repr=False)
+    # the triangles that were drawn on those of a higher layer
+    lower: Indices = field(default_factory=lambda: np.zeros(0, np.int64), repr=False)
 
     @property
     def original(self) -> "Mesh":

@@ -7,9 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from diffmem.mesh.mesh import Indices, Mesh, folded
+from diffmem.mesh.mesh import Indices, Mesh, edge_keys, folded
+from diffmem.mesh.repair import around_edges, in_closed_pieces
 
 CORNER_ANGLE = 30.0  # degrees by which the boundary turns
+
+_FOLD, _OVERHANG = np.radians([80, 140])  # between two triangles at a seam; 180° is flat
 
 
 def corner_nodes(mesh: Mesh, angle: float = CORNER_ANGLE) -> Indices:
@@ -26,7 +29,7 @@ def corner_nodes(mesh: Mesh, angle: float = CORNER_ANGLE) -> Indices:
 
 
 def with_outline(mesh: Mesh, angle: float = CORNER_ANGLE, reserved: Sequence[str] = ()) -> Mesh:
-    """Adds corners, corner_N, edge_N, boundary_N and ends. Names that are in use or `reserved` are left alone."""
+    """Adds corners, corner_N, edge_N, boundary_N, seams and ends, unless a name is in use or `reserved`."""
     corners, loops = set(corner_nodes(mesh, angle).tolist()), []
     for path in _loops(mesh.boundary_lines()):
         starts = [index for index, node in enumerate(path[:-1]) if node in corners] or [0]
@@ -46,6 +49,10 @@ def with_outline(mesh: Mesh, angle: float = CORNER_ANGLE, reserved: Sequence[str
             found.append(loop[start])
             node_groups[f"corner_{len(found)}"] = loop[start : start + 1]
             line_groups[f"edge_{len(found)}"] = lines[start:end]
+    if len(seams := _seams(mesh)):
+        line_groups["seams"] = seams
+        if len(rims := seams[in_closed_pieces(mesh)[seams[:, 0]]]):
+            line_groups["boundary"] = np.vstack([mesh.boundary_lines(), rims])
     if found:
         node_groups = {"corners": np.array(list(dict.fromkeys(found))), **node_groups}
     if len(ends := _free_ends(mesh)):
@@ -56,6 +63,17 @@ def with_outline(mesh: Mesh, angle: float = CORNER_ANGLE, reserved: Sequence[str
         node_groups=mesh.node_groups | {name: own for name, own in node_groups.items() if name not in taken},
         line_groups=mesh.line_groups | {name: own for name, own in line_groups.items() if name not in taken},
     )
+
+
+def _seams(mesh: Mesh) -> Indices:
+    """Where layers meet: three triangles or more, or two that fold back, sharply or as seen from above."""
+    edges, normals = mesh.edges(), mesh.normals()
+    one, other, angles = around_edges(mesh)
+    _, same, sheets = np.unique(edge_keys(edges), return_inverse=True, return_counts=True)
+    agree = np.where(edges[one, 0] == edges[other, 0], -1, 1)
+    overhang = (agree * normals[one // 3, 2] * normals[other // 3, 2] < -0.01) & (angles < _OVERHANG)
+    found = (sheets[same[one]] > 2) | ((one != other) & ((angles < _FOLD) | overhang))
+    return edges[one[found][np.unique(same[one[found]], return_index=True)[1]]]
 
 
 def _place(mesh: Mesh, node: int) -> tuple[float, ...]:

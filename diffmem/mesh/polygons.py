@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from diffmem.errors import ModelError
-from diffmem.mesh.mesh import Floats, Indices, check_count
+from diffmem.mesh.mesh import Floats, Indices, check_count, edge_keys
 
 MAX_CORNERS = 1000
 
@@ -54,7 +54,7 @@ def cross(first: Floats, second: Floats) -> Floats:
 
 
 def _cut_quads(nodes: Floats, quads: Indices) -> Indices:
-    """Along the shorter diagonal, unless that leaves the face or cuts off a straight corner."""
+    """Along the shorter diagonal, unless that leaves the face, cuts off a straight corner, or joins two layers."""
     points = nodes[quads]
     diagonals = points[:, 2:] - points[:, :2]
     normal = np.cross(diagonals[:, 0], diagonals[:, 1])
@@ -65,6 +65,11 @@ def _cut_quads(nodes: Floats, quads: Indices) -> Indices:
     lengths = np.linalg.norm(diagonals, axis=2)
     # The margin keeps rounding from choosing between equal diagonals.
     second = np.where(sound.all(axis=1), lengths[:, 1] < (1 - 1e-4) * lengths[:, 0], least[:, 1] > least[:, 0])
+    # At the corner of a cushion, one diagonal has both ends on the rim, and is the same line in every layer.
+    keys = edge_keys(np.column_stack([quads[:, :2].ravel(), quads[:, 2:].ravel()]))
+    _, same, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    shared = (counts[same] > 1).reshape(-1, 2)
+    second = np.where(sound.all(axis=1) & (shared[:, 0] != shared[:, 1]), shared[:, 0], second)
     return quads[np.arange(len(quads))[:, None, None], _QUAD_CUTS[second.astype(int)]]
 
 

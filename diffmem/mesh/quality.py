@@ -4,12 +4,17 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from diffmem.mesh.mesh import Floats, Indices, Mesh, edge_keys
-from diffmem.mesh.repair import nodes_on_lines, pieces
+from diffmem.mesh.repair import in_closed_pieces, nodes_on_lines, pieces
 
 THIN_ANGLE = 5.0  # degrees
 
 _SLIVER = 1e-9  # area over the square of the longest edge
 _GAP = 0.05  # of the length of the edges nearby
+_SEAMS = 0.2  # of all edges: the most that join the foils of cushions, as against layers welded all over
+
+
+def place_of(point: Floats) -> str:
+    return f"({', '.join(f'{x + 0.0:.6g}' for x in point)})"
 
 
 def edge_lengths(mesh: Mesh) -> Floats:
@@ -36,14 +41,20 @@ def faults(mesh: Mesh) -> list[str]:
 
     def note(places: Floats, what: str, cure: str) -> None:
         if len(places):
-            x, y, z = places[0] + 0.0
-            found.append(f"{what}: {len(places)}, the first at ({x:.6g}, {y:.6g}, {z:.6g}). {cure}")
+            found.append(f"{what}: {len(places)}, the first at {place_of(places[0])}. {cure}")
 
     nodes, edges, boundary = mesh.nodes, mesh.edges(), mesh.boundary_lines()
     thin = mesh.triangles[smallest_angles(mesh) < THIN_ANGLE]
     note(nodes[thin].mean(axis=1), f"triangles with an angle under {THIN_ANGLE:g}°", "Their stresses are poor; remesh.")
     _, first, sheets = np.unique(edge_keys(edges), return_index=True, return_counts=True)
-    note(nodes[edges[first[sheets > 2]]].mean(axis=1), "edges shared by three or more triangles", "Check for overlaps.")
+    shared = edges[first[sheets > 2]]
+    if len(shared) and len(shared) < _SEAMS * len(first):
+        shared = shared[~in_closed_pieces(mesh)[shared[:, 0]]]
+    note(
+        nodes[shared].mean(axis=1),
+        "edges shared by three or more triangles",
+        "Check for overlaps; name layers that are drawn on each other in [mesh] layers.",
+    )
     if len(boundary):
         rim, lengths = np.unique(boundary), np.linalg.norm(np.diff(nodes[boundary], axis=1)[:, 0], axis=1)
         hanging = [on[0] for _, on in nodes_on_lines(nodes, boundary, rim, _GAP * lengths.min())]

@@ -1,26 +1,35 @@
 """Makes a mesh from a file, and says what was changed on the way."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, pairwise
+from itertools import chain
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from diffmem.errors import ModelError, listing, suggestion
-from diffmem.mesh.drawing import Drawing, Groups, members_by_group
-from diffmem.mesh.formats.cells import read_vtu
+from diffmem.errors import ModelError, listing
+from diffmem.mesh.curves import is_closed
+from diffmem.mesh.drawing import Drawing, Note, corners_of, members_by_group
+from diffmem.mesh.formats.abaqus import read_abaqus
 from diffmem.mesh.formats.dxf import read_dxf
 from diffmem.mesh.formats.gmsh import read_gmsh
+from diffmem.mesh.formats.nastran import read_nastran
 from diffmem.mesh.formats.obj import read_obj
+from diffmem.mesh.formats.ply import read_ply
 from diffmem.mesh.formats.rhino import read_rhino
 from diffmem.mesh.formats.stl import read_stl
-from diffmem.mesh.mesh import MAX_COORDINATE, Floats, Indices, Mesh, edge_keys, folded
+from diffmem.mesh.formats.vtu import read_vtu
+from diffmem.mesh.layers import Face, Layers, Stacks, cut_up
+from diffmem.mesh.lines import Line, traced, with_lines
+from diffmem.mesh.mesh import MAX_COORDINATE, Floats, Indices, Mesh
+from diffmem.mesh.midsides import bend_lines, bows_of
+from diffmem.mesh.orientation import lies_on_its_side, oriented
 from diffmem.mesh.polygons import triangulate
-from diffmem.mesh.quality import faults, loose_ends, without_area
-from diffmem.mesh.repair import in_first_order, nodes_on_lines, weld, wrongly_facing
+from diffmem.mesh.quality import faults, without_area
+from diffmem.mesh.repair import weld
+from diffmem.mesh.surfaces import add_surfaces
 from diffmem.notices import warn
 from diffmem.text.decoding import check_size
 from diffmem.text.units import conversion
@@ -32,13 +41,15 @@ READERS = {
     ".vtu": read_vtu,
     ".dxf": read_dxf,
     ".3dm": read_rhino,
+    ".ply": read_ply,
+    ".inp": read_abaqus,
+    ".bdf": read_nastran,
+    ".nas": read_nastran,
 }
-ALL_LINES = "lines"
+MAX_CURVES = 2000
 
 _WELD = 1e-5  # of the mesh's size
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "ft": 0.3048}  # these need no pint
-
-Note = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -49,6 +60,8 @@ class ImportOptions:
     weld: float | None = None  # the distance within which vertices are one, in `length`
     orient: bool = True
     only: Sequence[str] | None = None  # the groups to read
+    layers: Layers | None = None  # the groups that are drawn on each other, from the top; by default it is guessed
+    divisions: int | None = None  # of each side of a surface that has no mesh
 
 
 def read_mesh(path: str | os.PathLike[str], options: ImportOptions | None = None) -> Mesh:
@@ -56,7 +69,7 @@ def read_mesh(path: str | os.PathLike[str], options: ImportOptions | None = None
     path = Path(path)
     check_size(path)
     if path.suffix.lower() not in READERS:
-        raise ModelError(f"{path}: this kind of file is not read. Export the mesh as one of: {listing(READERS, 9)}.")
+        raise ModelError(f"{path}: this kind of file is not read. Export the mesh as one of: {', '.join(READERS)}.")
     try:
         drawing = READERS[path.suffix.lower()](path)
     except ModelError as error:
@@ -72,142 +85,116 @@ def mesh_of(drawing: Drawing, path: Path, options: ImportOptions) -> Mesh:
 
 
 def _mesh_of(drawing: Drawing, options: ImportOptions, note: Note) -> Mesh:
-    skipped = listing((f"{count} × {kind}" for kind, count in drawing.skipped.most_common()), 8)
-    if options.only is not None:
-        _keep_only(drawing, options.only)
-    if not drawing.faces and not drawing.lines and not drawing.marks:
-        raise ModelError(
-            "it holds no faces and no straight lines" + (f", only {skipped}." if skipped else ". Export a mesh.")
-        )
-    if skipped:
-        note(f"skipped {skipped}.")
-    used = np.unique(_corners(chain(drawing.faces, drawing.lines, drawing.marks)))
-    if (unused := len(drawing.points) - len(used)) and options.only is None:
+    _select(drawing, options, note)
+    samples = [(curve.samples(), groups) for curve, groups in drawing.curves]
+    ends = drawing.add_points(chain.from_iterable(own[[0, -1]] for own, _ in samples if not is_closed(own)))
+    used = np.union1d(corners_of(chain(drawing.faces, drawing.lines, drawing.marks)), ends).astype(np.int64)
+    known = np.union1d(used, [*drawing.middles.values(), *drawing.line_middles.values(), *drawing.control_points])
+    if (unused := len(drawing.points) - len(known)) and options.only is None:
         note(f"left out {unused} vertices that no face or line uses.")
-    points = _placed(np.array(drawing.points, float)[used], drawing.unit, options, note)
-    number = np.zeros(len(drawing.points), np.int64)
-    number[used] = np.arange(len(used))
+    points = np.array(drawing.points, float).reshape(-1, 3)
+    if not (np.abs(points[known.astype(np.int64)]) < MAX_COORDINATE).all():
+        raise ModelError(f"a coordinate is not a number below {MAX_COORDINATE:g}. Correct it, or export again.")
+    scale = _scale(drawing.unit, options, note)
+    points = _placed(points, scale, options)
+    curves = [(_placed(own, scale, options), groups) for own, groups in samples]
     # A title block far from the roof must not widen the tolerance.
-    size = np.ptp(points[number[_corners(drawing.faces or drawing.lines or drawing.marks)]], axis=0).max()
+    main = [points[corners_of(drawing.faces or drawing.lines)], *([] if drawing.faces else (own for own, _ in curves))]
+    size = np.ptp(np.vstack(main) if drawing.faces or drawing.lines or curves else points[used], axis=0).max()
     tolerance = _WELD * size if options.weld is None else options.weld
-    nodes, number[used] = weld(points, tolerance)
-    if len(nodes) < len(points):
-        note(f"welded {len(points)} vertices into {len(nodes)} nodes (within {tolerance:.2g} {options.length}).")
-    mesh = _surface(drawing, nodes, number, note)
-    mesh = _with_lines(mesh, drawing, number, tolerance, note)
+    number = np.full(len(points), -1)
+    nodes, number[used] = weld(points[used], tolerance)
+    if len(nodes) < len(used):
+        note(f"welded {len(used)} vertices into {len(nodes)} nodes (within {tolerance:.2g} {options.length}).")
+    faces = _faces(drawing, number)
+    nodes, curved = traced(nodes, [face.ring for face in faces], curves, tolerance, note)
+    lines = _lines(drawing, number) + curved
+    stacks = Stacks(nodes, options.layers, corners_of(lines).reshape(-1, 2), tolerance)
+    mesh, faces = _surface(faces, stacks, note)
+    mesh = with_lines(mesh, lines, tolerance, note)
     if not len(mesh.triangles) and not mesh.line_groups and (drawing.faces or drawing.lines or len(nodes) < 2):
         raise ModelError("no face has an area and no line a length. Check the file, and any weld in [mesh].")
-    marked = number[_corners(drawing.marks)]
+    number[list(stacks.copies)] = list(stacks.copies.values())
+    marked = number[corners_of(drawing.marks)]
     named = members_by_group(groups for _, groups in drawing.marks)
     mesh = replace(mesh, node_groups={name: np.unique(marked[own]) for name, own in named.items()})
     if len(mesh.triangles):
-        mesh = _oriented(mesh, options, note)
+        if options.up is None and lies_on_its_side(mesh):
+            note('the surface faces y more than z. If y is up in this file, set up = "y" in [mesh]; if not, up = "z".')
+        levels, lowest = np.array([(face.level, face.lowest) for face in faces]).T
+        mesh = oriented(mesh, levels, lowest > 0, note) if options.orient else mesh
+        mesh = replace(mesh, lower=np.flatnonzero(levels > 1), bows=bows_of(mesh, drawing, points, number))
     for fault in faults(mesh):
         note(fault)
     return mesh
 
 
-def _corners(items: Iterable[tuple[Sequence[int], Groups]]) -> Indices:
-    return np.fromiter(chain.from_iterable(corners for corners, _ in items), np.int64)
+def _select(drawing: Drawing, options: ImportOptions, note: Note) -> None:
+    """Settles what is read, and says what is not."""
+    try:
+        if options.only is not None:
+            drawing.keep_only(options.only)
+    except ModelError as error:
+        raise ModelError(f"{error}{f' Skipped were {_skipped(drawing)}.' if drawing.skipped else ''}") from None
+    add_surfaces(drawing, options.divisions, note)
+    bend_lines(drawing)
+    if not (drawing.faces or drawing.lines or drawing.marks or drawing.curves):
+        cure = f", only {_skipped(drawing)}." if drawing.skipped else ". Export a mesh."
+        raise ModelError(f"it holds no faces and no lines{cure}")
+    if len(drawing.curves) > MAX_CURVES:
+        raise ModelError(f"it has more than the limit of {MAX_CURVES:,} curves. Name the roof's layers in [mesh] only.")
+    if drawing.skipped:
+        note(f"skipped {_skipped(drawing)}.")
 
 
-def _keep_only(drawing: Drawing, names: Sequence[str]) -> None:
-    lists = (drawing.faces, drawing.lines, drawing.marks)
-    known = dict.fromkeys(name for items in lists for _, groups in items for name in groups)
-    for name in names:
-        if folded(name) not in map(folded, known):
-            raise ModelError(f"it has no group {name!r}. {suggestion(name, known)}")
-    wanted = {name for name in known if folded(name) in map(folded, names)}
-    for items in lists:
-        items[:] = [item for item in items if not wanted.isdisjoint(item[1])]
+def _skipped(drawing: Drawing) -> str:
+    return listing((f"{count} × {kind}" for kind, count in drawing.skipped.most_common()), 20)
 
 
-def _placed(points: Floats, stated: str | None, options: ImportOptions, note: Note) -> Floats:
-    if not (np.abs(points) < MAX_COORDINATE).all():
-        raise ModelError(f"a coordinate is not a number below {MAX_COORDINATE:g}. Correct it, or export again.")
+def _scale(stated: str | None, options: ImportOptions, note: Note) -> float:
     unit = options.units or stated or options.length
     if stated and options.units and _factor(stated, options.units) != 1:
         note(f"it states {stated}, and was read in {options.units} as asked.")
     elif not options.units and unit != options.length:
         note(f"converted from {unit}, which the file states, to {options.length}.")
-    if options.up == "y":
-        points = points[:, [0, 2, 1]] * [1, -1, 1]
-    return points * _factor(unit, options.length) + 0.0
+    return _factor(unit, options.length)
+
+
+def _placed(points: Floats, scale: float, options: ImportOptions) -> Floats:
+    return (points[:, [0, 2, 1]] * [1, -1, 1] if options.up == "y" else points) * scale + 0.0
 
 
 def _factor(given: str, wanted: str) -> float:
     return _METRES[given] / _METRES[wanted] if {given, wanted} <= _METRES.keys() else conversion(given, wanted)
 
 
-def _surface(drawing: Drawing, nodes: Floats, number: Indices, note: Note) -> Mesh:
-    renumbered, groups = number.tolist(), []
-    faces: list[list[int]] = []
-    position: dict[frozenset[int], int] = {}
-    doubled = 0
-    for corners, own in drawing.faces:
-        ring = [renumbered[corner] for corner in corners]
-        ring = [node for node, before in zip(ring, ring[-1:] + ring, strict=False) if node != before]
-        # Compared before they are cut, since two copies of a quad may be cut along different diagonals.
-        index = position.setdefault(frozenset(ring), len(faces))
-        if index == len(faces):
-            faces.append(ring)
-            groups.append(own)
-        elif set(own) <= set(groups[index]):
-            doubled += 1
-        else:  # Gmsh repeats an element for each of its groups
-            groups[index] += own
-    triangles, owners = triangulate(nodes, faces)
-    flat = without_area(Mesh(nodes, triangles))
-    triangles, owners = np.delete(triangles, flat, axis=0), np.delete(owners, flat)
-    first, kept = in_first_order(np.sort(triangles, axis=1))
-    if empty := len(flat) + sum(len(face) < 3 for face in faces):
+def _lines(drawing: Drawing, number: Indices) -> list[Line]:
+    ends = number[corners_of(drawing.lines)].reshape(-1, 2).tolist()
+    return [(own, groups) for own, (_, groups) in zip(ends, drawing.lines, strict=True)]
+
+
+def _faces(drawing: Drawing, number: Indices) -> list[Face]:
+    """Without the corners that welding has joined to the one before."""
+    renumbered, faces = number.tolist(), []
+    for corners, groups in drawing.faces:
+        kept = [point for at, point in enumerate(corners) if renumbered[point] != renumbered[corners[at - 1]]]
+        faces.append(Face([renumbered[point] for point in kept], kept, groups))
+    return faces
+
+
+def _surface(given: list[Face], stacks: Stacks, note: Note) -> tuple[Mesh, list[Face]]:
+    """The mesh, and its triangles as faces."""
+    faces = [face for face in given if len(set(face.ring)) > 2]
+    empty = len(given) - len(faces)
+    stacks.name_layers(faces)
+    # Compared before they are cut too, since two copies of a quad may be cut along different diagonals.
+    faces = stacks.sorted_out(faces)
+    triangles, owners = triangulate(stacks.nodes, [face.ring for face in faces])
+    flat = without_area(Mesh(stacks.nodes, triangles))
+    if empty := empty + len(flat):
         note(f"left out {empty} faces with no area.")
-    if doubled := doubled + len(triangles) - len(first):
-        note(f"left out {doubled} faces that repeat another.")
-    named = members_by_group(groups[owner] for owner in owners.tolist())
-    return Mesh(nodes, triangles[first], element_groups={name: np.unique(kept[own]) for name, own in named.items()})
-
-
-def _with_lines(mesh: Mesh, drawing: Drawing, number: Indices, tolerance: float, note: Note) -> Mesh:
-    drawn = number[_corners(drawing.lines)].reshape(-1, 2)
-    sound = np.flatnonzero(drawn[:, 0] != drawn[:, 1])
-    if len(sound) < len(drawn):
-        note(f"left out {len(drawn) - len(sound)} lines with no length.")
-    if not len(sound):
-        return mesh
-    # A cable drawn as one line along the fabric would otherwise hold only its two ends.
-    free = sound[~np.isin(edge_keys(drawn[sound]), edge_keys(mesh.edges()))]
-    found = nodes_on_lines(mesh.nodes, drawn[free], np.arange(len(mesh.nodes)), tolerance)
-    passed = {int(free[line]): on.tolist() for line, on in found}
-    if passed:
-        note(f"divided {len(passed)} lines at the nodes that they pass through.")
-    parts = [
-        (ends, drawing.lines[line][1])
-        for line in sound.tolist()
-        for ends in pairwise([drawn[line, 0], *passed.get(line, ()), drawn[line, 1]])
-    ]
-    lines = _corners(parts).reshape(-1, 2)
-    first, kept = in_first_order(edge_keys(lines))
-    named = members_by_group(groups for _, groups in parts)
-    if doubled := len(parts) - len({(line, groups) for line, (_, groups) in zip(kept.tolist(), parts, strict=True)}):
-        note(f"left out {doubled} lines that repeat another.")
-    if len(loose := loose_ends(mesh, lines)):
-        place = ", ".join(f"{x:.6g}" for x in mesh.nodes[loose[0]])
-        note(f"{len(loose)} line ends just miss a node of the fabric, the first at ({place}). Raise weld to join them.")
-    groups = {name: lines[own][in_first_order(kept[own])[0]] for name, own in named.items()}
-    return replace(mesh, line_groups={ALL_LINES: lines[first]} | groups)
-
-
-def _oriented(mesh: Mesh, options: ImportOptions, note: Note) -> Mesh:
-    _, towards_y, towards_z = np.abs(mesh.normals()).T @ mesh.areas()
-    if options.up is None and towards_y > 1.5 * towards_z:
-        note('the surface faces y more than z. If y is up in this file, set up = "y" in [mesh]; if not, up = "z".')
-    if not options.orient:
-        return mesh
-    turn = wrongly_facing(mesh)
-    if turn is None:
-        note("the surface is twisted and has one side only, so its faces were left as they are.")
-        return mesh
-    if turn.any():
-        note(f"flipped {turn.sum()} of {len(turn)} triangles, so that all face up or outward.")
-    return replace(mesh, triangles=np.where(turn[:, None], mesh.triangles[:, [0, 2, 1]], mesh.triangles))
+    faces = stacks.sorted_out(cut_up(faces, np.delete(triangles, flat, axis=0), np.delete(owners, flat)))
+    stacks.report(note)
+    named = {name: np.array(own) for name, own in members_by_group(face.groups for face in faces).items()}
+    triangles = np.array([face.ring for face in faces], np.int64).reshape(-1, 3)
+    return Mesh(stacks.nodes, triangles, element_groups=named), faces

@@ -13,20 +13,25 @@ from diffmem.mesh.mesh import Floats, Indices, Mesh, check_count, edge_keys
 from diffmem.mesh.outline import CORNER_ANGLE, corner_nodes
 
 _CHILDREN = [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]  # of the corners, then the middles of the sides
+_PARALLEL = [[0, 1, 2]] * 3 + [[2, 0, 1]]  # for each side of each child, the parent's side along it
 
 Halfway = Callable[[Floats, Floats], Floats]
 
 
 def refine(mesh: Mesh, times: int = 1, halfway: Halfway | None = None) -> Mesh:
-    """`halfway` gives the points of the true surface between pairs of points; without it, new nodes lie on edges."""
+    """`halfway` gives the points of the true surface between pairs of points; without it, new nodes lie on sides."""
     check_count(len(mesh.triangles) * 4**times, "triangles after refining")
     for _ in range(times if len(mesh.triangles) else 0):
         edges = mesh.edges()
         _, first, middle = np.unique(edge_keys(edges), return_index=True, return_inverse=True)
         start, end = mesh.nodes[edges[first].T]
-        nodes = np.vstack([mesh.nodes, halfway(start, end) if halfway else (start + end) / 2])
+        middles, bows = halfway(start, end) if halfway else (start + end) / 2, None
+        if mesh.bows is not None:
+            middles = middles + mesh.bows.reshape(-1, 3)[first]
+            bows = mesh.bows[:, _PARALLEL].reshape(-1, 3, 3) / 4  # a parabola of half the length
+        nodes = np.vstack([mesh.nodes, middles])
         six = np.hstack([mesh.triangles, len(mesh.nodes) + middle.reshape(-1, 3)])
-        finer = Mesh(nodes, six[:, _CHILDREN].reshape(-1, 3), coarser=mesh, halved=edges[first])
+        finer = Mesh(nodes, six[:, _CHILDREN].reshape(-1, 3), coarser=mesh, halved=edges[first], bows=bows)
         mesh = replace(
             finer,
             node_groups={name: _nodes_once(finer, mesh, own) for name, own in mesh.node_groups.items()},

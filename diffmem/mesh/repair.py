@@ -1,4 +1,4 @@
-"""Welding, orienting and joining: what turns drawn faces and lines into one structure."""
+"""Welding and joining: what turns drawn faces and lines into one structure."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,6 @@ from scipy.spatial import KDTree
 from diffmem.mesh.mesh import Floats, Indices, Mesh, edge_keys
 
 _NEIGHBOURS = 8  # enough to link a cluster of points, and no quadratic cost if the tolerance is too large
-_UPRIGHT = 0.1  # plan area over surface area, below which a surface has no upper side
 
 
 def pieces(count: int, links: Indices) -> Indices:
@@ -36,30 +35,29 @@ def in_first_order(keys: Indices) -> tuple[Indices, Indices]:
     return np.sort(first), np.argsort(np.argsort(first))[inverse.ravel()]
 
 
-def wrongly_facing(mesh: Mesh) -> NDArray[np.bool_] | None:
-    """The triangles to turn so that each sheet faces up, or if closed outward. None if a sheet has one side only."""
-    count, edges = len(mesh.triangles), mesh.edges()
-    keys = edge_keys(edges)
-    order = np.argsort(keys, kind="stable")
-    _, starts, sheets = np.unique(keys[order], return_index=True, return_counts=True)
-    one, other = order[starts[sheets == 2]], order[starts[sheets == 2] + 1]
-    # Each triangle stands twice in this graph: as it is, and turned. Links join the states that agree.
-    opposed = edges[one, 0] == edges[other, 0]
-    links = np.column_stack([one // 3, other // 3 + count * opposed])
-    as_is, turned = pieces(2 * count, np.vstack([links, (links + count) % (2 * count)])).reshape(2, -1)
-    if (as_is == turned).any():
-        return None
-    sheet, sign = np.minimum(as_is, turned), np.where(as_is < turned, 1.0, -1.0)
+def around_edges(mesh: Mesh) -> tuple[Indices, Indices, Floats]:
+    """Each of `mesh.edges()`, the next one met in turning about that edge, and the angle between their triangles.
 
-    def total(values: np.ndarray) -> np.ndarray:
-        return np.bincount(sheet, values)[sheet]
+    The turn is right-handed about the line from the lower node number to the higher. A free edge meets itself.
+    """
+    edges = mesh.edges()
+    _, first, same = np.unique(edge_keys(edges), return_index=True, return_inverse=True)
+    start, end = mesh.nodes[np.sort(edges).T]
+    axes = (end - start) / np.linalg.norm(end - start, axis=1, keepdims=True)
+    across = np.cross(axes, mesh.nodes[mesh.triangles[:, [2, 0, 1]].ravel()] - start)
+    zero = across[first[same]]
+    angles = np.arctan2((np.cross(zero, across) * axes).sum(axis=1), (zero * across).sum(axis=1))
+    one = np.lexsort((angles, same))
+    last = np.r_[np.diff(same[one]) > 0, True][: len(one)]
+    other = np.roll(one, -1)
+    other[last] = one[np.roll(last, 1)]
+    return one, other, angles[other] - angles[one] + 2 * np.pi * last
 
-    areas, centres = mesh.areas(), mesh.nodes[mesh.triangles].mean(axis=1)
-    vectors = mesh.normals() * (areas * sign)[:, None]
-    closed = total(np.bincount(np.concatenate([one, other]) // 3, minlength=count) - 3.0) == 0
-    volume, plan = total(((centres - centres.mean(axis=0)) * vectors).sum(axis=1)), total(vectors[:, 2])
-    side = np.where(closed, volume, np.where(np.abs(plan) > _UPRIGHT * total(areas), plan, total(areas * sign)))
-    return (side < 0) != (sign < 0)
+
+def in_closed_pieces(mesh: Mesh) -> NDArray[np.bool_]:
+    """For each node, whether the fabric that it belongs to has no free edge."""
+    labels = pieces(len(mesh.nodes), mesh.edges())
+    return np.isin(labels, np.setdiff1d(labels[mesh.triangles[:, 0]], labels[mesh.boundary_lines()]))
 
 
 def nodes_on_lines(nodes: Floats, lines: Indices, among: Indices, tolerance: float) -> Iterator[tuple[int, Indices]]:

@@ -1,4 +1,6 @@
-"""Pressure coefficients from a table: by element, or at points such as the taps of a wind tunnel model."""
+"""The coefficients of a load: by zone, by element, or at points such as the taps of a wind tunnel model."""
+
+from itertools import combinations
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -6,6 +8,7 @@ from scipy.spatial import KDTree
 from diffmem.errors import ModelError, listing
 from diffmem.mesh.mesh import Floats, Indices, Mesh
 from diffmem.model.schema.loads import CoefficientFile
+from diffmem.model.selection import select_elements
 from diffmem.model.source import referred_file
 from diffmem.notices import warn
 from diffmem.text import NumberTable, read_table
@@ -21,6 +24,36 @@ def for_each_element(mesh: Mesh, values: Floats) -> Floats:
     if len(values) != count:
         raise ModelError(f"{len(values)} coefficients for {count} elements. Give one for each triangle.")
     return np.repeat(values, len(mesh.triangles) // count)
+
+
+def by_zone(mesh: Mesh, zones: dict[str, float], loaded: Indices, place: str) -> Floats:
+    """One for each element, whatever the order of the zones. A zone that lies within another is an exception to it."""
+    members = {name: np.intersect1d(select_elements(mesh, name), loaded) for name in zones}
+    names, given = sorted(zones, key=lambda name: (-len(members[name]), name)), np.full(len(mesh.triangles), np.nan)
+    zone = np.full(len(mesh.triangles), -1)
+    for index, name in enumerate(names):
+        given[members[name]], zone[members[name]] = zones[name], index
+    for (_, outer), (index, inner) in combinations(enumerate(names), 2):
+        if zones[outer] == zones[inner]:
+            continue
+        shared = np.intersect1d(members[outer], members[inner], assume_unique=True)
+        if not (zone[shared] == index).any():
+            continue  # they are apart, or a smaller zone decides
+        if not len(shared) == len(members[inner]) < len(members[outer]):
+            raise ModelError(
+                f"the zones {outer!r} and {inner!r} overlap in {len(shared)} elements, with different coefficients. "
+                f'Part them in [mesh.element_groups], as in {{ group = "{outer}", without = "{inner}" }}.'
+            )
+        warn(
+            f"{place}: the zones {outer!r} and {inner!r} overlap. {inner!r} lies within the other, so its coefficient "
+            "replaces the other's. If they should add up, make them two loads."
+        )
+    if bare := np.isnan(given[loaded]).sum():
+        warn(
+            f"{place}: {bare} of its {len(loaded)} elements are in no zone, and get no load. "
+            "If that is meant, name the zones in elements too."
+        )
+    return np.nan_to_num(given)
 
 
 def read_coefficients(source: CoefficientFile, mesh: Mesh, loaded: Indices, length: str) -> Floats:

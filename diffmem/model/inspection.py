@@ -8,9 +8,10 @@ import numpy as np
 
 from diffmem.errors import ModelError
 from diffmem.mesh import Mesh
+from diffmem.mesh.lines import ALL_LINES
 from diffmem.mesh.mesh import Indices
 from diffmem.mesh.quality import edge_lengths, faults, smallest_angles
-from diffmem.mesh.reading import ALL_LINES, READERS
+from diffmem.mesh.reading import READERS
 from diffmem.model.definition import define
 from diffmem.model.meshing import build_mesh
 from diffmem.model.plausibility import check_size

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from diffmem.errors import ModelError, listing, suggestion
-from diffmem.mesh.mesh import Floats, Mesh
-from diffmem.model.coefficients import for_each_element, read_coefficients
+from diffmem.mesh.cover import covered_shares
+from diffmem.mesh.mesh import Floats, Mesh, edge_keys
+from diffmem.model.coefficients import by_zone, for_each_element, read_coefficients
 from diffmem.model.schema.file import ModelFile
 from diffmem.model.schema.loads import CoefficientFile, LoadTable
 from diffmem.model.selection import in_range, select_elements, select_nodes
 from diffmem.model.validation import Problems
+from diffmem.notices import warn
 
 DEFAULT_COMBINATION = "all"
 
@@ -28,9 +30,13 @@ def place_loads(file: ModelFile, mesh: Mesh, problems: Problems) -> tuple[Load, 
         if table.kind == "self_weight":
             continue  # the members carry it themselves
         with problems.at(f"load.{name}"):
-            pattern = _nodal(table, mesh) if table.kind == "nodal" else _coefficients(table, mesh, file.units.length)
-            if table.kind == "pressure":
-                _check_facing(mesh, pattern, table)
+            length = file.units.length
+            pattern = _nodal(table, mesh) if table.kind == "nodal" else _coefficients(table, mesh, length, name)
+            # In a list, each triangle's size and sign were chosen for it.
+            if table.kind == "pressure" and not isinstance(table.coefficients, list):
+                _check_facing(mesh, pattern)
+            if table.kind == "snow" and not isinstance(table.coefficients, list):
+                pattern = _under_open_sky(mesh, pattern, f"load.{name}")
             loads.append(Load(f"load.{name}", table.kind, pattern))
     return tuple(loads)
 
@@ -57,15 +63,13 @@ def _nodal(table: LoadTable, mesh: Mesh) -> Floats:
     return pattern
 
 
-def _coefficients(table: LoadTable, mesh: Mesh, length: str) -> Floats:
+def _coefficients(table: LoadTable, mesh: Mesh, length: str, name: str) -> Floats:
     if len(mesh.triangles) == 0:
         raise ModelError(f'a {table.kind} load acts on fabric, and the mesh has no triangles. Use kind = "nodal".')
     elements = select_elements(mesh, "all" if table.elements is None else table.elements)
     given = np.ones(len(mesh.triangles))
     if isinstance(table.coefficients, dict):
-        given[:] = 0
-        for group, coefficient in table.coefficients.items():
-            given[select_elements(mesh, group)] = coefficient
+        given = by_zone(mesh, table.coefficients, elements, f"load.{name}")
     elif isinstance(table.coefficients, CoefficientFile):
         given = read_coefficients(table.coefficients, mesh, elements, length)
     elif table.coefficients is not None:
@@ -75,15 +79,26 @@ def _coefficients(table: LoadTable, mesh: Mesh, length: str) -> Floats:
     return pattern
 
 
-def _check_facing(mesh: Mesh, pattern: Floats, table: LoadTable) -> None:
-    """A flipped triangle would silently take its pressure from the other side."""
-    if isinstance(table.coefficients, list):
-        return  # each triangle's sign was chosen for it
-    loaded = np.flatnonzero(pattern)
-    edges = Mesh(mesh.nodes, mesh.triangles[loaded]).edges()
-    _, same, repeats = np.unique(edges @ [len(mesh.nodes), 1], return_inverse=True, return_counts=True)
-    _, joined, sheets = np.unique(np.sort(edges) @ [len(mesh.nodes), 1], return_inverse=True, return_counts=True)
-    if len(flipped := np.unique(loaded[np.flatnonzero((repeats[same] == 2) & (sheets[joined] == 2)) // 3])):
+def _under_open_sky(mesh: Mesh, pattern: Floats, place: str) -> Floats:
+    """Snow lies on the highest of the load's elements."""
+    loaded, covered = np.flatnonzero(pattern), np.zeros(len(pattern))
+    covered[loaded] = covered_shares(mesh, loaded)
+    if covered.any():
+        plan = (mesh.areas() * np.abs(mesh.normals()[:, 2]))[loaded]
+        warn(
+            f"{place}: {100 * (covered[loaded] @ plan) / plan.sum():.2g}% of its area in plan lies under other fabric, "
+            "and gets no snow. Name the upper layer in elements, and give any snow below as a load of its own."
+        )
+    return pattern * (1 - covered)
+
+
+def _check_facing(mesh: Mesh, pattern: Floats) -> None:
+    """A flipped triangle would silently take its pressure from the other side. Where three meet, any way is right."""
+    edges = mesh.edges()
+    _, joined, sheets = np.unique(edge_keys(edges), return_inverse=True, return_counts=True)
+    sides = np.flatnonzero(np.repeat(pattern != 0, 3) & (sheets[joined] == 2))
+    _, same, repeats = np.unique(edges[sides] @ [len(mesh.nodes), 1], return_inverse=True, return_counts=True)
+    if len(flipped := np.unique(sides[repeats[same] == 2] // 3)):
         raise ModelError(
             f"the neighbouring triangles {listing(flipped)} face opposite ways, so the pressure would too. "
             "List the nodes of every triangle in the same turning sense."

@@ -19,6 +19,7 @@ from diffmem.model.schema.quantities import Units
 from diffmem.model.selection import in_range, select_elements, select_lines, select_nodes
 from diffmem.model.source import referred_file
 from diffmem.model.validation import Problems, validated
+from diffmem.notices import warn
 from diffmem.text.units import using_units
 
 _KEYS = {"shape", *InlineMesh.model_fields, *FileMesh.model_fields, *TableMesh.model_fields}
@@ -33,6 +34,8 @@ def build_mesh(table: dict[str, Any], units: Units, times_refined: int | None = 
         mesh, added, halfway = _given(table, units)
     mesh = _with_additions(mesh, added)
     six_node = added.element == "six-node" and len(mesh.triangles) > 0
+    if mesh.bows is not None and not six_node and not added.refine:
+        warn('mesh: its curved sides were made straight. To keep their shape, set element = "six-node" or refine = 1.')
     try:
         mesh = refine(mesh, added.refine + six_node if times_refined is None else times_refined, halfway)
         return replace(mesh, six_node=six_node)
@@ -82,10 +85,10 @@ def _generated(table: dict[str, Any]) -> tuple[Mesh, MeshAdditions, Halfway]:
 
 def _imported(table: ImportedMesh, units: Units) -> Mesh:
     only = [table.only] if isinstance(table.only, str) else table.only
-    options = ImportOptions(units.length, table.units, table.up, table.weld, table.orient, only)
+    options = ImportOptions(units.length, table.units, table.up, table.weld, table.orient, only, table.layers)
     try:
         if isinstance(table, FileMesh):
-            return read_mesh(referred_file(table.file), options)
+            return read_mesh(referred_file(table.file), replace(options, divisions=table.divisions))
         assert isinstance(table, TableMesh)
         nodes = referred_file(table.nodes)
         elements, lines = (None if name is None else referred_file(name) for name in (table.triangles, table.lines))

@@ -117,9 +117,12 @@ def _gathered(selection: Any, resolve: Callable[[Any], Indices]) -> Indices:
 
 
 def _group(name: str, groups: Mapping[str, Indices], noun: str) -> Indices:
-    if name in groups:
-        return groups[name]
-    alike = [own for own in groups if folded(own) == folded(name)]
+    alike = [name] if name in groups else [own for own in groups if folded(own) == folded(name)]
+    if alike == ["boundary"] and not groups["boundary"].size:
+        raise ModelError(
+            "the mesh has no boundary: its fabric is closed and has no seam, or there is no fabric. "
+            "Select by place, as in { z = 0 }, or name a group."
+        )
     if len(alike) != 1:
         raise ModelError(f"the mesh has no {noun} group {name!r}. {suggestion(name, groups)}")
     return groups[alike[0]]

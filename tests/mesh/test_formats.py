@@ -87,7 +87,7 @@ def test_dxf_entities_layers_and_blocks(tmp_path, form):
     space.add_polyline3d(square(1000), close=True, dxfattribs={"layer": "ring"})
     space.add_lwpolyline([(0, 0), (1000, 0)], dxfattribs={"layer": "edge", "elevation": 2000})
     space.add_point((0, 0, -2000), {"layer": "foot"})
-    space.add_circle((0, 0), 5)
+    space.add_text("north")
     document.layers.add("old").off()
     space.add_3dface(square(9000), {"layer": "old"})
     document.saveas(tmp_path / "a.dxf", fmt=form)
@@ -97,7 +97,7 @@ def test_dxf_entities_layers_and_blocks(tmp_path, form):
     assert [length(mesh, name) for name in ("mast", "ring", "edge")] == pytest.approx([2, 4, 1])
     assert_allclose(mesh.nodes[mesh.line_groups["edge"], 2], 2)
     assert_allclose(mesh.nodes[mesh.node_groups["foot"]], [[0, 0, -2]])
-    assert "1 × curved line" in warnings and "1 × hidden object" in warnings
+    assert "1 × TEXT" in warnings and "1 × hidden object" in warnings
     assert len(read(tmp_path / "a.dxf", only=["MESH"])[0].nodes) == 4
 
 
@@ -136,7 +136,7 @@ def test_rhino_meshes_curves_layers_and_blocks(tmp_path):
     document.Objects.AddMesh(panel, on("屋根"))
     document.Objects.AddPolyline(points[:3], on("cable"))
     document.Objects.AddLine(points[0], rhino.Point3d(0, 0, -2000), on("mast"))
-    document.Objects.AddCircle(rhino.Circle(5))
+    document.Objects.AddTextDot("north", points[0])
     document.Objects.AddBrep(rhino.Sphere(points[0], 1).ToBrep())
     block = document.InstanceDefinitions.Add("panel", "", "", "", points[0], (panel,), (on("part"),))
     copy = rhino.InstanceReference(document.InstanceDefinitions[block].Id, rhino.Transform.Translation(1000, 0, 0))
@@ -145,7 +145,7 @@ def test_rhino_meshes_curves_layers_and_blocks(tmp_path):
     mesh, warnings = read(tmp_path / "a.3dm")
     assert_allclose([area(mesh, "屋根"), area(mesh, "copy"), length(mesh, "cable"), length(mesh, "mast")], [1, 1, 2, 2])
     assert (len(mesh.nodes), len(mesh.triangles), mesh.nodes[:, 0].max()) == (7, 4, 2)
-    assert "1 × curved line" in warnings and "1 × surface with no mesh" in warnings
+    assert "1 × TextDot" in warnings and "1 × solid beside" in warnings
 
 
 # SetMesh leaves a mesh with two owners, so these files are written by a process that frees nothing.
@@ -168,7 +168,7 @@ os._exit(0)
 def test_a_rhino_surface_is_read_through_its_display_mesh_unless_there_is_a_mesh(tmp_path):
     pytest.importorskip("rhino3dm")
     subprocess.run([sys.executable, "-c", WRITE_SURFACES], cwd=tmp_path, check=True)
-    for name, said in [("surface.3dm", "display meshes were used"), ("both.3dm", "1 × surface beside the meshes")]:
+    for name, said in [("surface.3dm", "display meshes were used"), ("both.3dm", "1 × solid beside the meshes")]:
         mesh, warnings = read(tmp_path / name)
         assert mesh.areas().sum() == pytest.approx(1) and said in warnings
 

@@ -190,3 +190,18 @@ def test_any_bytes_give_a_dict_or_a_clear_error(tmp_path_factory, data):
     path.write_bytes(data)
     with suppress(ModelError):
         assert isinstance(read_data(path), dict)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("roof.step", b"ISO-10303-21;\n#1=POINT(0.,0.);", "a mesh is one of: .obj"),
+        ("roof.dwg", b"AC1032\0\0\0\xff\x01" * 9, "a mesh is one of: .obj"),
+        ("roof.obj", b"v 0 0 0", 'mesh.file = "roof.obj"'),
+        ("roof.model", b"[mesh]\nshape = hypar", "put text in quotes"),
+    ],
+)
+def test_a_drawing_given_as_a_model_is_told_from_a_misspelt_model(tmp_path, name, content, message):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(ModelError, match=message):
+        define(tmp_path / name)

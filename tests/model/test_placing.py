@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from diffmem import ModelError
+from diffmem import ModelError, ModelWarning
 from diffmem.model.definition import define, refined
 from tests.models import coarse_canopy, panel
 
@@ -54,11 +54,28 @@ def test_lines_by_edge_box_and_end(selection, length):
 def test_a_box_can_name_a_group_and_an_empty_one_is_refused():
     data = flat(load={"W": {"kind": "pressure", "value": 1, "coefficients": {"windward": 0.8}}})
     data["mesh"]["element_groups"] = {"windward": {"x": [0, 2]}}
-    definition = define(data)
+    with pytest.warns(ModelWarning, match="48 of its 72 elements are in no zone"):
+        definition = define(data)
     assert_allclose(definition.loads[0].pattern, 0.8 * (centres(definition)[:, 0] < 2))
     data["mesh"]["element_groups"] = {"windward": {"x": [7, 8]}}
     with pytest.raises(ModelError, match="x from 0 to 6"):
         define(data)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_zones_do_not_depend_on_their_order(order):
+    def zoned(**zones):
+        data = flat(load={"W": {"kind": "pressure", "value": 1, "coefficients": dict([*zones.items()][::order])}})
+        groups = {"low": {"y": [0, 1]}, "left": {"x": [0, 2]}, "corner": {"x": [0, 2], "y": [0, 1]}}
+        data["mesh"]["element_groups"] = groups
+        return define(data)
+
+    with pytest.warns(ModelWarning, match="lies within the other"):
+        definition = zoned(all=1, low=2, left=3, corner=4)
+    x, y, _ = centres(definition).T
+    assert definition.loads[0].pattern.tolist() == (1 + (y < 1) + 2 * (x < 2)).tolist()
+    with pytest.raises(ModelError, match="zones 'left' and 'low' overlap in 4 elements"):
+        zoned(low=2, left=3)
 
 
 def with_table(path, text, refine=0):

@@ -1,4 +1,4 @@
-"""DXF through ezdxf: faces, meshes, lines and points of the model space. Layers become groups."""
+"""DXF through ezdxf: what is visible in the model space. Layers become groups."""
 
 import codecs
 from collections.abc import Iterable
@@ -6,40 +6,84 @@ from io import StringIO
 from pathlib import Path
 from typing import Any
 
-from diffmem.mesh.drawing import Drawing, Groups, damaged, optional_library
+import numpy as np
+
+from diffmem.mesh.drawing import Drawing, damaged, optional_library
+from diffmem.mesh.formats.dxf_entities import Entities
+from diffmem.mesh.mesh import Floats
 from diffmem.text.decoding import decode, read_bytes
 
-_UNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 7: "km", 10: "yd", 13: "um", 14: "dm", 21: "survey_foot"}
-_CURVED = "curved line (convert to a polyline)"
-_SOLID = "surface or solid (convert to a mesh)"
-_SKIPPED = dict.fromkeys(("ARC", "CIRCLE", "ELLIPSE", "SPLINE", "LWPOLYLINE", "POLYLINE"), _CURVED)
-_SKIPPED |= dict.fromkeys(("3DSOLID", "BODY", "REGION", "SURFACE", "NURBSURFACE", "LOFTEDSURFACE"), _SOLID)
-_SPLINE_FIT = 0b110  # the flags of a polyline that stands for a curve
+_UNITS = {1: "in", 2: "ft", 3: "mile", 4: "mm", 5: "cm", 6: "m", 7: "km", 8: "microinch", 9: "mil", 10: "yd"}
+_UNITS |= {13: "um", 14: "dm", 15: "dam", 16: "hm", 21: "survey_foot"}
 
 
 def read_dxf(path: Path) -> Drawing:
-    ezdxf, drawing = optional_library("ezdxf"), Drawing()
+    ezdxf = optional_library("ezdxf")
     with damaged("DXF"):
         document = _document(ezdxf, path)
-        drawing.unit = _UNITS.get(document.header.get("$INSUNITS", 0))
-        hidden = {layer.dxf.name.lower() for layer in document.layers if layer.is_off() or layer.is_frozen()}
-
-        def add_all(entities: Iterable[Any], outer_layer: str, depth: int) -> None:
-            for entity in entities:
-                drawing.count_object(depth)
-                layer = entity.dxf.get("layer", "0") if entity.dxf.is_supported("layer") else "0"
-                layer = outer_layer if layer == "0" else layer  # within a block, layer 0 stands for the block's
-                if layer.lower() in hidden:
-                    drawing.skipped["hidden object"] += 1
-                elif entity.dxftype() == "INSERT":
-                    for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
-                        drawing.count_object(depth)
-                        add_all(copy.virtual_entities(), layer, depth + 1)
-                else:
-                    _add(drawing, entity, (ezdxf.decode_dxf_unicode(layer),))
-
-        add_all(document.modelspace(), "0", 0)
+        reader = _Reader(ezdxf, document)
+        reader.add_all(document.modelspace(), "0", np.eye(4), 0)
+        drawing, unit = reader.drawing, document.header.get("$INSUNITS", 0)
+        drawing.unit = _UNITS.get(unit)
+        if unit and not drawing.unit:
+            drawing.skipped["unknown unit (set units in [mesh])"] += 1
+        for sheet in (layout for layout in document.layouts if not layout.is_modelspace):
+            drawing.skipped.update("object in paper space" for entity in sheet if entity.dxftype() != "VIEWPORT")
     return drawing
+
+
+class _Reader:
+    def __init__(self, ezdxf: Any, document: Any) -> None:
+        self.drawing, self._ezdxf = Drawing(), ezdxf
+        self._frozen = {layer.dxf.name.lower() for layer in document.layers if layer.is_frozen()}
+        self._hidden = self._frozen | {layer.dxf.name.lower() for layer in document.layers if layer.is_off()}
+
+    def add_all(self, entities: Iterable[Any], outer_layer: str, transform: Floats, depth: int) -> None:
+        for entity in entities:
+            self.drawing.count_object(depth)
+            layer, kind = _layer(entity, outer_layer), entity.dxftype()
+            # Freezing a block's layer hides all of it. Switching it off hides only what takes that layer.
+            hidden = layer.lower() in (self._frozen if kind == "INSERT" else self._hidden)
+            if hidden or (entity.dxf.is_supported("invisible") and entity.dxf.invisible):
+                self.drawing.skipped["hidden object"] += 1
+            elif kind == "INSERT":
+                self._add_block(entity, layer, transform, depth)
+            elif kind == "POLYLINE" and entity.is_poly_face_mesh:
+                self._add_polyface(entity, layer, transform)
+            else:
+                self._on(layer, transform).add(entity)
+
+    def _on(self, layer: str, transform: Floats, *more: str) -> Entities:
+        groups = tuple(map(self._ezdxf.decode_dxf_unicode, dict.fromkeys((layer, *more))))
+        return Entities(self.drawing, groups, transform)
+
+    def _add_block(self, entity: Any, layer: str, transform: Floats, depth: int) -> None:
+        block, skipped = entity.block(), self.drawing.skipped
+        if block is None or (block.block.is_xref and not len(block)):
+            skipped["block that is in another file (bind it)"] += 1
+            return
+        if entity.has_extension_dict and "ACAD_FILTER" in entity.get_extension_dict():
+            skipped["clipping of a block (the whole block is kept)"] += 1
+        skipped.update(attribute.dxftype() for attribute in entity.attribs)
+        entity.dxf.zscale = entity.dxf.zscale or 1  # programs that draw in plan write 0 for none
+        for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
+            self.drawing.count_object(depth)
+            self.add_all(block, layer, transform @ np.array(list(copy.matrix44().rows())).T, depth + 1)
+
+    def _add_polyface(self, entity: Any, layer: str, transform: Floats) -> None:
+        """Each face may have a layer of its own."""
+        vertices = [vertex for vertex in entity.vertices if vertex.is_poly_face_mesh_vertex]
+        for record in (vertex for vertex in entity.vertices if not vertex.is_poly_face_mesh_vertex):
+            if (own := _layer(record, layer)).lower() in self._hidden:
+                self.drawing.skipped["hidden object"] += 1
+            else:
+                self._on(layer, transform, own).add_record(record, vertices)
+
+
+def _layer(entity: Any, outer: str) -> str:
+    """Within a block, layer 0 stands for the block's."""
+    layer = entity.dxf.get("layer", "0") if entity.dxf.is_supported("layer") else "0"
+    return outer if layer == "0" else layer
 
 
 def _document(ezdxf: Any, path: Path) -> Any:
@@ -53,34 +97,3 @@ def _document(ezdxf: Any, path: Path) -> Any:
         if binary:
             return ezdxf.readfile(path, errors="replace")
     return ezdxf.read(StringIO(decode(data, str(path))))
-
-
-def _add(drawing: Drawing, entity: Any, groups: Groups) -> None:
-    def add_path(points: Iterable[Any], closed: bool = False) -> None:
-        own = list(drawing.add_points(point.xyz for point in points))
-        drawing.add_path(own + own[:1] if closed else own, groups)
-
-    match kind := entity.dxftype():
-        case "3DFACE":
-            drawing.add_face(drawing.add_points(point.xyz for point in entity.wcs_vertices()), groups)
-        case "MESH":
-            if entity.dxf.subdivision_levels:
-                drawing.skipped["smoothing of a mesh (its control mesh is kept)"] += 1
-            drawing.add_mesh((tuple(point) for point in entity.vertices), entity.faces, groups)
-        case "POLYLINE" if entity.is_poly_face_mesh or entity.is_polygon_mesh:
-            from ezdxf.render import MeshBuilder
-
-            built = MeshBuilder.from_polyface(entity)
-            drawing.add_mesh((point.xyz for point in built.vertices), built.faces, groups)
-        case "POLYLINE" if not entity.has_arc and not entity.dxf.flags & _SPLINE_FIT:
-            add_path(entity.points_in_wcs(), entity.is_closed)
-        case "LWPOLYLINE" if not entity.has_arc:
-            add_path(entity.vertices_in_wcs(), entity.closed)
-        case "LINE":
-            add_path([entity.dxf.start, entity.dxf.end])
-        case "SPLINE" if entity.dxf.degree == 1 and len(entity.control_points):
-            drawing.add_path(drawing.add_points(tuple(point) for point in entity.control_points), groups)
-        case "POINT":
-            drawing.add_marks(drawing.add_points([entity.dxf.location.xyz]), groups)
-        case _:
-            drawing.skipped[_SKIPPED.get(kind, kind)] += 1

@@ -1,6 +1,6 @@
 """Gmsh 2.2 and 4.1, with physical groups.
 
-Text files are read here: meshio refuses those in which only some entities have a physical group, keeps one of two
+They are read here: meshio refuses those in which only some entities have a physical group, keeps one of two
 groups that share a name, and takes only UTF-8.
 """
 
@@ -11,27 +11,27 @@ from pathlib import Path
 
 from diffmem.errors import ModelError
 from diffmem.mesh.drawing import Drawing
-from diffmem.mesh.formats.cells import add_cell, read_binary_gmsh
+from diffmem.mesh.formats.gmsh_binary import as_text
 from diffmem.text.decoding import decode, read_bytes
 
 # By element type: dimension and number of corners. Further nodes belong to a higher order.
 _CELLS = {15: (0, 1)} | dict.fromkeys((1, 8, 26, 27, 28), (1, 2))
-_CELLS |= dict.fromkeys((2, 9, 20, 21, 22, 23, 24, 25), (2, 3)) | dict.fromkeys((3, 10, 16, 36, 37, 38), (2, 4))
+_CELLS |= dict.fromkeys((2, 9, 20, 21, 22, 23, 24, 25), (2, 3)) | dict.fromkeys((3, 10, 16, *range(36, 42)), (2, 4))
 
 _Element = tuple[int, Sequence[int], Sequence[int]]  # type, physical tags, node tags
 
 
 def read_gmsh(path: Path) -> Drawing:
     data = read_bytes(path)
-    if re.search(rb"\$MeshFormat\s+[\d.]+ 1 ", data[:1000]):
-        return read_binary_gmsh(path)
-    sections = _sections(decode(data, str(path)))
-    if missing := [name for name in ("MeshFormat", "Nodes", "Elements") if not sections.get(name)]:
-        raise ModelError(f"it has no ${missing[0]} section. Save the mesh from Gmsh in format 2.2 or 4.1.")
-    version = sections["MeshFormat"][0].split()[0]
-    if version != "4.1" and version.partition(".")[0] != "2":
-        raise ModelError(f"Gmsh format {version[:10]} is not read. Save the mesh in format 2.2 or 4.1.")
+    binary = re.search(rb"\$MeshFormat\s+[\d.]+ 1 ", data[:1000])
     try:
+        sections = _sections(as_text(data, str(path)) if binary else decode(data, str(path)))
+        sections.setdefault("Nodes", sections.get("ParametricNodes", []))
+        if missing := [name for name in ("MeshFormat", "Nodes", "Elements") if not sections.get(name)]:
+            raise ModelError(f"it has no ${missing[0]} section. Save the mesh from Gmsh in format 2.2 or 4.1.")
+        version = sections["MeshFormat"][0].split()[0]
+        if version != "4.1" and version.partition(".")[0] != "2":
+            raise ModelError(f"Gmsh format {version[:10]} is not read. Save the mesh in format 2.2 or 4.1.")
         return _drawing(sections, version == "4.1")
     except ModelError:
         raise
@@ -68,8 +68,8 @@ def _drawing(sections: dict[str, list[str]], modern: bool) -> Drawing:
         dimension, corners = _CELLS[kind]
         if len(tags) < corners or not all(tag in position for tag in tags):
             raise ModelError(f"an element has the nodes {list(tags[:9])}, which are not all there. Save it again.")
-        groups = tuple(names.get((dimension, abs(tag)), f"physical_{abs(tag)}") for tag in physical if tag)
-        add_cell(drawing, [position[tag] for tag in tags], corners, groups)
+        groups = tuple(names.get((dimension, abs(tag))) or f"physical_{abs(tag)}" for tag in physical if tag)
+        drawing.add_cell([position[tag] for tag in tags], corners, groups)
     return drawing
 
 
@@ -87,13 +87,17 @@ def _counted(lines: list[str]) -> list[list[str]]:
 
 
 def _nodes_2(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
-    return ((int(row[0]), row[1:]) for row in _counted(lines))
+    return ((int(row[0]), row[1:4]) for row in _counted(lines))
 
 
 def _elements_2(lines: list[str]) -> Iterator[_Element]:
+    """This format repeats an element for each of its groups, and reverses it for a group with a minus sign."""
+    found: dict[tuple[int, ...], tuple[int, list[int], list[int]]] = {}
     for row in _counted(lines):
         _, kind, tag_count, *rest = map(int, row)
-        yield kind, rest[: min(tag_count, 1)], rest[tag_count:]
+        tags, nodes = rest[:tag_count], rest[tag_count:]
+        found.setdefault((kind, *tags[1:2], *sorted(nodes)), (kind, [], nodes))[1].extend(tags[:1])
+    return iter(found.values())
 
 
 def _nodes_4(lines: list[str]) -> Iterator[tuple[int, list[str]]]:

@@ -1,10 +1,12 @@
-"""Wavefront OBJ: faces, lines, points and curves of degree 1, in groups and objects."""
+"""Wavefront OBJ: faces, lines, points, and B-spline and Bézier curves, in groups and objects."""
 
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from diffmem.errors import ModelError
+from diffmem.mesh.curves import Curve
 from diffmem.mesh.drawing import Drawing, Groups
 from diffmem.text.decoding import decode, read_bytes
 
@@ -14,9 +16,19 @@ _UNITS |= {unit: unit for unit in _UNITS.values()}
 _UNIT_ENDING = re.compile("(ers?|res?|es)$")
 _WITHOUT_GEOMETRY = {
     *("vt", "vn", "vp", "s", "mg", "usemtl", "mtllib", "usemap", "maplib", "lod", "bevel", "c_interp", "d_interp"),
-    *("shadow_obj", "trace_obj", "ctech", "stech", "cstype", "bmat", "step", "curv2", "trim", "hole", "scrv", "sp"),
-    *("parm", "end", "con"),
+    *("shadow_obj", "trace_obj", "ctech", "stech", "bmat", "step", "curv2", "trim", "hole", "scrv", "sp"),
+    "con",
 }
+
+
+class _Curve(NamedTuple):
+    line: int
+    basis: list[str]  # as in "rat bspline"
+    degree: int
+    limits: tuple[float, float]
+    vertices: list[int]
+    knots: list[float]
+    groups: Groups
 
 
 def read_obj(path: Path) -> Drawing:
@@ -36,6 +48,11 @@ def read_obj(path: Path) -> Drawing:
     highest, line = reader.highest
     if highest > len(reader.drawing.points):
         raise ModelError(f"line {line}: there is no vertex {highest}; the file has {len(reader.drawing.points)}.")
+    for curve in reader.curves:
+        try:
+            _add_curve(reader.drawing, curve, reader.weights)
+        except ModelError as error:
+            raise ModelError(f"line {curve.line}: {error}") from None
     return reader.drawing
 
 
@@ -51,20 +68,43 @@ def _statements(text: str) -> Iterator[tuple[int, list[str]]]:
             words = []
 
 
+def _add_curve(drawing: Drawing, curve: _Curve, weights: dict[int, float]) -> None:
+    _, basis, degree, limits, vertices, knots, groups = curve
+    if degree == 1 and (not knots or (min(limits) <= knots[0] and knots[-1] <= max(limits))):
+        drawing.add_path(vertices, groups)
+    elif knots and basis[-1:] in (["bspline"], ["bezier"]) and 0 < degree < len(vertices):
+        if basis[-1] == "bezier":
+            knots = [knots[0], *(knot for knot in knots for _ in range(degree)), knots[-1]]
+        drawing.control_points.update(vertices)
+        own = [weights.get(vertex, 1.0) for vertex in vertices] if basis[0] == "rat" else []
+        drawing.curves.append((Curve.spline([drawing.points[at] for at in vertices], own, knots, limits), groups))
+    else:
+        drawing.skipped["curved line (convert to a polyline)"] += 1
+
+
+def _float(word: str) -> float:
+    """Spaces part the numbers, so a comma can only be the decimal mark of the exporter's locale."""
+    return float(word.replace(",", "."))
+
+
 class _Reader:
     def __init__(self) -> None:
         self.drawing = Drawing()
         self.highest = (0, 0)  # vertex number and its line; a face may come before its vertices
         self._named: dict[str, Groups] = {"o": (), "g": ()}
         self._groups: Groups = ()
-        self._degree = 0
+        self.curves: list[_Curve] = []
+        self.weights: dict[int, float] = {}  # by vertex
+        self._degree, self._basis = 0, ["bspline"]
+        self._knots: list[float] = []  # of the open curve
 
     def take(self, keyword: str, words: Sequence[str], line: int) -> None:
         drawing = self.drawing
         match keyword:
             case "v":
-                # Spaces part the numbers, so a comma can only be the decimal mark of the exporter's locale.
-                x, y, z = (float(word.replace(",", ".")) for word in words[:3])
+                x, y, z = map(_float, words[:3])
+                if len(words) == 4:
+                    self.weights[len(drawing.points)] = _float(words[3])
                 drawing.add_points([(x, y, z)])
             case "f" | "fo":
                 drawing.add_face(self._vertices(words, 3, line), self._groups)
@@ -79,11 +119,21 @@ class _Reader:
                 self._groups = tuple(dict.fromkeys(self._named["g"] + self._named["o"]))
             case "deg":
                 self._degree = int(words[0])
-            case "curv" if self._degree == 1:
-                drawing.add_path(self._vertices(words[2:], 2, line), self._groups)
+            case "cstype":
+                self._basis = [word.lower() for word in words]
             case "curv":
-                drawing.skipped["curved line (convert to a polyline)"] += 1
+                limits, vertices, self._knots = (
+                    (_float(words[0]), _float(words[1])),
+                    self._vertices(words[2:], 2, line),
+                    [],
+                )
+                self.curves.append(_Curve(line, self._basis, self._degree, limits, vertices, self._knots, self._groups))
+            case "parm":
+                self._knots += map(_float, words[1:])
+            case "end":
+                self._knots = []
             case "surf":
+                self._knots = []
                 drawing.skipped["NURBS surface (export as a polygon mesh)"] += 1
             case _ if keyword in _WITHOUT_GEOMETRY:
                 pass

@@ -33,6 +33,7 @@ class ImportedMesh(MeshAdditions):
     weld: Annotated[float, Field(ge=0), measured("{length}")] | None = None
     orient: bool = True
     only: str | list[str] | None = None
+    layers: list[str | list[str]] | None = None  # the groups that are drawn on each other, from the top
 
     @field_validator("units")
     @classmethod
@@ -45,6 +46,7 @@ class ImportedMesh(MeshAdditions):
 
 class FileMesh(ImportedMesh):
     file: str
+    divisions: Annotated[Index, Field(ge=1, le=500)] | None = None  # of the sides of a surface that has no mesh
 
 
 class TableMesh(ImportedMesh):
