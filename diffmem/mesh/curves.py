@@ -46,7 +46,7 @@ class Curve:
     def arc(cls, centre: ArrayLike, first: ArrayLike, second: ArrayLike, start: float, sweep: float) -> Self:
         """Of centre + first cos t + second sin t."""
         angles, weights = start + np.linspace(0, sweep, 17), np.resize([1, np.cos(sweep / 16)], 17)
-        offsets = np.outer(np.cos(angles), first) + np.outer(np.sin(angles), second)
+        offsets = np.column_stack([np.cos(angles), np.sin(angles)]) @ np.array([first, second])
         return cls.spline(np.add(centre, offsets / weights[:, None]), weights, [0, *np.repeat(range(9), 2), 8])
 
     def moved(self, transform: Floats) -> Self:
@@ -87,7 +87,7 @@ class Tracer:
         stops = sorted(self._stops(samples, chords, turns))
         turned = np.cumsum(np.r_[0, turns, 0])
         if is_closed(samples):
-            stops = stops or [(0.0, self._add(samples[0]))]
+            stops = stops or [(0.0, *self._add(samples[:1]))]
             stops.append((stops[0][0] + len(chords), stops[0][1]))
             samples, turned = np.vstack([samples, samples[1:]]), np.r_[turned, turned[-1] + turned[1:]]
         else:
@@ -96,14 +96,14 @@ class Tracer:
         row = [stops[0][1]]
         for (start, one), (end, other) in pairwise(stops):
             if edge_keys(np.array([[one, other]])).item() not in self._edges:
-                row += [self._add(samples[at]) for at in _between(turned, round(start), round(end))]
+                row += self._add(samples[_between(turned, round(start), round(end))])
             row.append(other)
         self._edges.update(edge_keys(np.column_stack([row[:-1], row[1:]])).tolist())  # for a curve drawn twice
         return row
 
-    def _add(self, point: Floats) -> int:
-        self.added = np.vstack([self.added, point])
-        return len(self._nodes) + len(self.added) - 1
+    def _add(self, points: Floats) -> range:
+        first, self.added = len(self._nodes) + len(self.added), np.vstack([self.added, points])
+        return range(first, first + len(points))
 
     def _stops(self, samples: Floats, chords: Floats, turns: Floats) -> Iterator[tuple[float, int]]:
         """The nodes on the curve, each with its place as a fractional number of a sample."""

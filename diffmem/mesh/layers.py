@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -57,11 +57,11 @@ class Stacks:
 
     def sorted_out(self, faces: list[Face]) -> list[Face]:
         """Without repeats."""
+        if len({hash((face.level, *sorted(set(face.ring)))) for face in faces}) == len(faces):
+            return faces  # as nearly always, and told with little memory
         alike: dict[tuple[frozenset[int], int], list[Face]] = defaultdict(list)
         for face in faces:
             alike[frozenset(face.ring), face.level].append(face)
-        if len(alike) == len(faces):
-            return faces
         stacks = [stack for stack in alike.values() if len(stack) > 1]
         sealed = _sealed(stacks, [stack[0] for stack in alike.values() if len(stack) == 1])
         rank, dropped, flat = _ranks(self.nodes, faces), set(), []
@@ -75,7 +75,7 @@ class Stacks:
                 self._count("sealed" if is_sealed else "layers", kept)
                 flat += [] if is_sealed else kept
             else:
-                if undecided and len({frozenset(face.points) for face in kept}) > 1:
+                if undecided and len(kept) > 1:
                     self._count("copies", kept)
                 stack[0].groups = tuple(dict.fromkeys(name for face in stack for name in face.groups))
                 kept = stack[:1]
@@ -135,7 +135,7 @@ def cut_up(faces: Sequence[Face], triangles: Indices, owners: Indices) -> list[F
     for ring, owner in zip(triangles.tolist(), owners.tolist(), strict=True):
         face = faces[owner]
         points = [face.points[face.ring.index(node)] for node in ring]
-        parts.append(face if len(face.ring) == 3 else replace(face, ring=ring, points=points))
+        parts.append(Face(ring, points, face.groups, face.level, face.lowest))
     return parts
 
 
@@ -148,7 +148,9 @@ def _in_own_groups(stack: Sequence[Face]) -> list[Face]:
 
 
 def _are_layers(faces: Sequence[Face]) -> bool:
-    """A cushion's foils are drawn facing outward. So are the two sides of a surface, whose names may tell."""
+    """A cushion's foils are drawn facing outward. So are the two sides of a surface, unless vertices or names tell."""
+    if len({frozenset(face.points) for face in faces}) < len(faces):
+        return False
     common = set.intersection(*(set(face.groups) for face in faces))
     named_back = any(_BACK.search(name) for face in faces for name in set(face.groups) - common)
     return not named_back and any(face.opposes(faces[0]) for face in faces[1:])
@@ -159,9 +161,11 @@ def _sealed(stacks: Sequence[Sequence[Face]], single: Sequence[Face]) -> list[bo
     beside = Counter(side for face in single for side in face.sides())
     first: dict[tuple[int, int], int] = {}
     links = [(at, first.setdefault(side, at)) for at, stack in enumerate(stacks) for side in stack[0].sides()]
-    regions = pieces(len(stacks), np.array(links))
+    regions = pieces(len(stacks), np.array(links, np.int64).reshape(-1, 2))
     counts = [[beside[side] for side in stack[0].sides()] for stack in stacks]
-    parting = np.array([max(own) >= len(stack) and 1 not in own for own, stack in zip(counts, stacks, strict=True)])
+    parting = np.array(
+        [max(own) >= len(stack) and 1 not in own for own, stack in zip(counts, stacks, strict=True)], bool
+    )
     return (~np.isin(regions, regions[~parting])).tolist()
 
 

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from diffmem.mesh.cover import covered_shares
 from diffmem.mesh.drawing import Note
 from diffmem.mesh.mesh import Floats, Indices, Mesh, edge_keys
-from diffmem.mesh.repair import around_edges, pieces
+from diffmem.mesh.repair import meeting_sides, pieces
 
 Mask = NDArray[np.bool_]
 
@@ -55,10 +55,7 @@ def _turned(mesh: Mesh, turn: Mask) -> Mesh:
 def _sheets(mesh: Mesh) -> tuple[Indices, Floats] | None:
     """Each triangle's sheet, and a sign that makes neighbours agree. Sheets end where three triangles meet."""
     count, edges = len(mesh.triangles), mesh.edges()
-    keys = edge_keys(edges)
-    order = np.argsort(keys, kind="stable")
-    _, starts, sheets = np.unique(keys[order], return_index=True, return_counts=True)
-    one, other = order[starts[sheets == 2]], order[starts[sheets == 2] + 1]
+    one, other, _ = meeting_sides(mesh)
     # Each triangle stands twice in this graph: as it is, and turned. Links join the states that agree.
     opposed = edges[one, 0] == edges[other, 0]
     links = np.column_stack([one // 3, other // 3 + count * opposed])
@@ -96,7 +93,7 @@ def _wrongly_facing(mesh: Mesh, note: Note) -> Mask | None:
 def _chambers(mesh: Mesh) -> Mask:
     """(2, triangles): whether the space in front of each triangle is closed in, and the space behind it."""
     count, edges = len(mesh.triangles), mesh.edges()
-    one, other, _ = around_edges(mesh)
+    one, other = _around_edges(mesh)
     # Turning about an edge by the right-hand rule, one leaves the front of a triangle that runs along it.
     rising = edges[:, 0] < edges[:, 1]
     spaces = pieces(2 * count, np.column_stack([one // 3 + count * ~rising[one], other // 3 + count * rising[other]]))
@@ -104,3 +101,21 @@ def _chambers(mesh: Mesh) -> Mask:
     cones = ((centres - centres.mean(axis=0)) * mesh.normals()).sum(axis=1) * areas / 3
     volumes = np.bincount(spaces, np.r_[-cones, cones])
     return (volumes > _HOLLOW * np.bincount(spaces, np.r_[areas, areas]) ** 1.5)[spaces].reshape(2, -1)
+
+
+def _around_edges(mesh: Mesh) -> tuple[Indices, Indices]:
+    """Each of `mesh.edges()`, and the next one met in turning about that edge. A free edge meets itself.
+
+    The turn is right-handed about the line from the lower node number to the higher.
+    """
+    edges = mesh.edges()
+    _, first, same, sheets = np.unique(edge_keys(edges), return_index=True, return_inverse=True, return_counts=True)
+    many, angles = np.flatnonzero(sheets[same] > 2), np.zeros(len(edges))
+    start, end = mesh.nodes[np.sort(edges[many]).T]
+    axes, far = (end - start) / np.linalg.norm(end - start, axis=1, keepdims=True), mesh.triangles[:, [2, 0, 1]].ravel()
+    across, zero = (np.cross(axes, mesh.nodes[far[sides]] - start) for sides in (many, first[same[many]]))
+    angles[many] = np.arctan2((np.cross(zero, across) * axes).sum(axis=1), (zero * across).sum(axis=1))
+    one = np.lexsort((angles, same))
+    last, other = np.diff(same[one], append=len(first)) > 0, np.roll(one, -1)
+    other[last] = one[np.roll(last, 1)]
+    return one, other

@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from diffmem.mesh.mesh import Indices, Mesh, edge_keys, folded
-from diffmem.mesh.repair import around_edges, in_closed_pieces
+from diffmem.mesh.mesh import Indices, Mesh, folded
+from diffmem.mesh.repair import in_closed_pieces, meeting_sides
 
 CORNER_ANGLE = 30.0  # degrees by which the boundary turns
 
-_FOLD, _OVERHANG = np.radians([80, 140])  # between two triangles at a seam; 180° is flat
+_FOLD, _OVERHANG = np.cos(np.radians([100, 40]))  # of the turn from one triangle to the next at a seam
 
 
 def corner_nodes(mesh: Mesh, angle: float = CORNER_ANGLE) -> Indices:
@@ -68,12 +68,11 @@ def with_outline(mesh: Mesh, angle: float = CORNER_ANGLE, reserved: Sequence[str
 def _seams(mesh: Mesh) -> Indices:
     """Where layers meet: three triangles or more, or two that fold back, sharply or as seen from above."""
     edges, normals = mesh.edges(), mesh.normals()
-    one, other, angles = around_edges(mesh)
-    _, same, sheets = np.unique(edge_keys(edges), return_inverse=True, return_counts=True)
-    agree = np.where(edges[one, 0] == edges[other, 0], -1, 1)
-    overhang = (agree * normals[one // 3, 2] * normals[other // 3, 2] < -0.01) & (angles < _OVERHANG)
-    found = (sheets[same[one]] > 2) | ((one != other) & ((angles < _FOLD) | overhang))
-    return edges[one[found][np.unique(same[one[found]], return_index=True)[1]]]
+    one, other, more = meeting_sides(mesh)
+    first, second = normals[one // 3], normals[other // 3] * np.where(edges[one, :1] == edges[other, :1], -1, 1)
+    products = first * second
+    folds = products.sum(axis=1) < np.where(products[:, 2] < -0.01, _OVERHANG, _FOLD)
+    return edges[np.union1d(one[folds], more)]
 
 
 def _place(mesh: Mesh, node: int) -> tuple[float, ...]:

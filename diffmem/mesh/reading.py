@@ -136,13 +136,14 @@ def _select(drawing: Drawing, options: ImportOptions, note: Note) -> None:
             drawing.keep_only(options.only)
     except ModelError as error:
         raise ModelError(f"{error}{f' Skipped were {_skipped(drawing)}.' if drawing.skipped else ''}") from None
+    if len(drawing.curves) > MAX_CURVES:
+        drawing.skipped[f"curve (the limit is {MAX_CURVES:,}; set only in [mesh])"] += len(drawing.curves)
+        drawing.curves.clear()
     add_surfaces(drawing, options.divisions, note)
     bend_lines(drawing)
     if not (drawing.faces or drawing.lines or drawing.marks or drawing.curves):
         cure = f", only {_skipped(drawing)}." if drawing.skipped else ". Export a mesh."
         raise ModelError(f"it holds no faces and no lines{cure}")
-    if len(drawing.curves) > MAX_CURVES:
-        raise ModelError(f"it has more than the limit of {MAX_CURVES:,} curves. Name the roof's layers in [mesh] only.")
     if drawing.skipped:
         note(f"skipped {_skipped(drawing)}.")
 

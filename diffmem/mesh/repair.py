@@ -35,23 +35,13 @@ def in_first_order(keys: Indices) -> tuple[Indices, Indices]:
     return np.sort(first), np.argsort(np.argsort(first))[inverse.ravel()]
 
 
-def around_edges(mesh: Mesh) -> tuple[Indices, Indices, Floats]:
-    """Each of `mesh.edges()`, the next one met in turning about that edge, and the angle between their triangles.
-
-    The turn is right-handed about the line from the lower node number to the higher. A free edge meets itself.
-    """
-    edges = mesh.edges()
-    _, first, same = np.unique(edge_keys(edges), return_index=True, return_inverse=True)
-    start, end = mesh.nodes[np.sort(edges).T]
-    axes = (end - start) / np.linalg.norm(end - start, axis=1, keepdims=True)
-    across = np.cross(axes, mesh.nodes[mesh.triangles[:, [2, 0, 1]].ravel()] - start)
-    zero = across[first[same]]
-    angles = np.arctan2((np.cross(zero, across) * axes).sum(axis=1), (zero * across).sum(axis=1))
-    one = np.lexsort((angles, same))
-    last = np.r_[np.diff(same[one]) > 0, True][: len(one)]
-    other = np.roll(one, -1)
-    other[last] = one[np.roll(last, 1)]
-    return one, other, angles[other] - angles[one] + 2 * np.pi * last
+def meeting_sides(mesh: Mesh) -> tuple[Indices, Indices, Indices]:
+    """Among `mesh.edges()`: both sides of each edge that has two triangles, and one of each edge that has more."""
+    keys = edge_keys(mesh.edges())
+    order = np.argsort(keys, kind="stable")
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    sheets = np.diff(starts, append=len(keys))
+    return order[starts[sheets == 2]], order[starts[sheets == 2] + 1], order[starts[sheets > 2]]
 
 
 def in_closed_pieces(mesh: Mesh) -> NDArray[np.bool_]:

@@ -20,7 +20,8 @@ def add_surfaces(drawing: Drawing, divisions: int | None, note: Note) -> None:
     if not drawing.surfaces:
         return
     meshed = KDTree(np.array(drawing.points)[corners_of(drawing.faces)]) if drawing.faces else None
-    shown, made = [], []
+    shown: list[str] = []
+    made: list[str] = []
     for surface in drawing.surfaces:
         use_shown = surface.shown is not None and (divisions is None or surface.make is None)
         patches = surface.shown if use_shown or surface.make is None else surface.make(divisions or DIVISIONS)

@@ -73,8 +73,10 @@ def conversion(given: str, wanted: str) -> float:
 
 
 def in_usual_case(unit: str) -> str:
-    """KN/M as kN/m: a table's header is often all in one case."""
-    return re.sub(r"[A-Za-z]+", lambda name: _USUAL_SPELLING.get(name[0].lower(), name[0]), unit)
+    """KN/M as kN/m: a table's header is often all in one case. mN and mPa are units of their own."""
+    return re.sub(
+        r"(?<![^\W\d])(?!m[Nn]|mPa)[A-Za-z]+", lambda name: _USUAL_SPELLING.get(name[0].lower(), name[0]), unit
+    )
 
 
 @contextmanager

@@ -234,3 +234,10 @@ def test_rhino_arcs_and_joined_curves_and_hidden_parent_layers(rhino, tmp_path):
     assert length(mesh, "lines") == pytest.approx(2 + 24 * 6 * np.sin(np.pi / 48), rel=1e-5) and "hidden" in warnings
     with pytest.raises(ModelError, match="no group 'draft'.*Skipped were 1 × hidden"):
         saved(document, tmp_path, only=["draft"])
+
+
+def test_a_closed_spline_through_fit_points_is_closed(dxf, tmp_path):
+    dxf.modelspace().add_spline([(np.cos(at), np.sin(at), 0) for at in np.arange(8) * np.pi / 4]).closed = True
+    dxf.modelspace().add_spline()
+    mesh, warnings = saved(dxf, tmp_path)
+    assert length(mesh, "lines") == pytest.approx(2 * np.pi, rel=3e-3) and "1 × damaged spline" in warnings

@@ -231,3 +231,23 @@ def test_any_damage_gives_a_sound_mesh_or_a_clear_error(tmp_path_factory, name, 
     with suppress(ModelError):
         mesh, _ = read(tmp_path_factory.getbasetemp() / name, " ".join(words))
         assert np.isfinite(mesh.nodes).all() and (mesh.areas() > 0).all()
+
+
+def test_vtu_cells_that_are_not_read_are_counted_and_pieces_are_refused(tmp_path):
+    def piece(cells, types):
+        arrays = {"connectivity": np.concatenate(cells), "offsets": np.cumsum(list(map(len, cells))), "types": types}
+        listed = "".join(
+            f'<DataArray type="Int64" Name="{name}">{" ".join(map(str, own))}</DataArray>'
+            for name, own in arrays.items()
+        )
+        points = f'<DataArray type="Float64" NumberOfComponents="3">{" ".join(map(str, np.ravel(SQUARE)))}</DataArray>'
+        return f'<Piece NumberOfPoints="4" NumberOfCells="{len(cells)}"><Points>{points}</Points><Cells>{listed}</Cells></Piece>'
+
+    def grid(pieces):
+        return f'<VTKFile type="UnstructuredGrid" version="0.1"><UnstructuredGrid>{pieces}</UnstructuredGrid></VTKFile>'
+
+    pytest.importorskip("meshio")
+    mesh, warnings = read(tmp_path / "a.vtu", grid(piece([[0, 1, 2], [0, 2, 3]], [5, 6])))
+    assert len(mesh.triangles) == 1 and "1 × cell of another kind" in warnings
+    with pytest.raises(ModelError, match="in 2 pieces"):
+        read(tmp_path / "a.vtu", grid(piece([[0, 1, 2]], [5]) + piece([[0, 2, 3]], [5])))

@@ -101,10 +101,11 @@ def test_layers_drawn_flat_are_joined_at_their_rim_only(tmp_path, text, layers, 
     [
         (foil("roof", 0.4) + foil("roof", 0.4, True), None, "double-sided"),
         (foil("roof_front", 0.4) + foil("roof_back", 0.4, True), None, "read as one surface"),
+        (foil("a", 0.4) + "g b\n" + foil("", 0.4, True).split("\n", 26)[-1], None, "read as one surface"),
         (foil("top", 0) + foil("bottom", 0), None, 'For two layers set layers = ["TOP", "BOTTOM"]'),
         (foil("outside", 0.4) + foil("inside", 0.4, True), [], "welded"),
     ],
-    ids=["one group", "front and back", "copy", "as told"],
+    ids=["one group", "front and back", "same vertices", "copy", "as told"],
 )
 def test_a_double_sided_export_is_one_surface(tmp_path, text, layers, said):
     mesh, warnings = read(tmp_path / "a.obj", text, layers=layers)

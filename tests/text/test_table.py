@@ -150,3 +150,7 @@ def test_any_bytes_give_finite_numbers_or_a_clear_error(table_of, data):
         table = table_of(data)
         assert np.isfinite(table.values).all()
         assert table.values.shape == (len(table.lines), len(table.units))
+
+
+def test_a_millinewton_is_no_meganewton(table_of):
+    assert table_of("f [mN]\n2\n").column("f", "N").item() == 0.002

@@ -104,7 +104,9 @@ def listed(model: Model, table: Table) -> Listed:
         raise ModelError(f"{table}: add a first row that names the parameter of each column.")
     else:
         alike = [[own for own in known.names if own.casefold() == name.casefold()] for name in read.names]
-        names = [own[0] if len(own) == 1 else name for own, name in zip(alike, read.names, strict=True)]
+        names = [
+            own[0] if len(own) == alike.count(own) == 1 else name for own, name in zip(alike, read.names, strict=True)
+        ]
         try:
             known.indices(names)
         except ModelError as error:

@@ -37,13 +37,13 @@ class Entities:
             case "POLYLINE":
                 vertices = [vertex.dxf for vertex in entity.vertices if not vertex.dxf.flags & _FRAME]
                 if entity.is_2d_polyline:
-                    level = dxf.elevation.z or (vertices[0].location.z if vertices else 0)
-                    rows = [(*vertex.location.vec2, vertex.bulge) for vertex in vertices]
-                    self._outline(entity, rows, level, entity.is_closed)
+                    rows = [(*own.location.vec2, dxf.elevation.z or own.location.z, own.bulge) for own in vertices]
+                    self._outline(entity, rows, entity.is_closed)
                 else:
                     self._path([vertex.location for vertex in vertices + vertices[: entity.is_closed]])
             case "LWPOLYLINE":
-                self._outline(entity, entity.get_points("xyb"), dxf.elevation, entity.closed)
+                rows = [(x, y, dxf.elevation, bulge) for x, y, bulge in entity.get_points("xyb")]
+                self._outline(entity, rows, entity.closed)
             case "LINE":
                 self._path([dxf.start, dxf.end])
             case "ARC" | "CIRCLE":
@@ -54,9 +54,11 @@ class Entities:
                 self._curve(Curve.arc(dxf.center.xyz, *axes, dxf.start_param, sweep))
             case "SPLINE" | "HELIX" if dxf.degree == 1 and len(entity.control_points):
                 self._path(entity.control_points)
-            case "SPLINE" | "HELIX" if len(entity.control_points) or len(entity.fit_points) > 1:
-                spline = entity.construction_tool()
-                self._curve(Curve.spline(_array(spline.control_points), spline.weights(), spline.knots()))
+            case "SPLINE" | "HELIX":
+                try:
+                    self._curve(_spline(entity))
+                except (ValueError, ArithmeticError, IndexError):
+                    drawing.skipped["damaged spline"] += 1
             case "POINT":
                 drawing.add_marks(self._points([dxf.location]), self._groups)
             case _:
@@ -102,18 +104,31 @@ class Entities:
         grid = np.arange(len(vertices)).reshape(shape)
         grid = np.pad(grid, ((0, int(entity.is_m_closed)), (0, int(entity.is_n_closed))), "wrap")
         quads = np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1]], axis=2)
-        self._mesh((vertex.dxf.location for vertex in vertices), quads.reshape(-1, 4).tolist())
+        self._mesh((vertices[at].dxf.location for at in quads.flat), np.arange(quads.size).reshape(-1, 4).tolist())
 
-    def _outline(self, entity: Any, rows: Sequence[Sequence[float]], level: float, closed: bool) -> None:
-        """Rows of x, y and bulge: the tangent of a quarter of the angle that the next segment turns through."""
+    def _outline(self, entity: Any, rows: Sequence[Sequence[float]], closed: bool) -> None:
+        """Rows of x, y, z and bulge: the tangent of a quarter of the angle that the next segment turns through."""
         plane = _plane(entity)
-        for (x, y, bulge), (to_x, to_y, _) in pairwise([*rows, *rows[:closed]]):
+        for (x, y, z, bulge), (to_x, to_y, to_z, _) in pairwise([*rows, *rows[:closed]]):
             if abs(bulge) < 1e-6 or (x, y) == (to_x, to_y):
-                self._path(np.array([(x, y, level), (to_x, to_y, level)]) @ plane)
+                self._path(np.array([(x, y, z), (to_x, to_y, to_z)]) @ plane)
             else:
                 radius = complex(x - to_x, y - to_y) * complex(1, (1 / bulge - bulge) / 2) / 2
-                centre = (x - radius.real, y - radius.imag, level)
+                centre = (x - radius.real, y - radius.imag, z)
                 self._arc(plane, centre, abs(radius), math.atan2(radius.imag, radius.real), 4 * math.atan(bulge))
+
+
+def _spline(entity: Any) -> Curve:
+    if len(entity.control_points) or not entity.closed:
+        spline = entity.construction_tool()
+        return Curve.spline(_array(spline.control_points), spline.weights(), spline.knots())
+    from scipy.interpolate import make_interp_spline
+
+    points = _array(entity.fit_points)  # ezdxf would leave it open
+    points = np.vstack([points[:-1] if np.allclose(points[0], points[-1], 0, 1e-9) else points, points[0]])
+    along = np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()]
+    spline = make_interp_spline(along, points, bc_type="periodic")
+    return Curve.spline(spline.c, [], spline.t)
 
 
 def _array(points: Iterable[Any]) -> Floats:

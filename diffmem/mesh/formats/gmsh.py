@@ -17,6 +17,17 @@ from diffmem.text.decoding import decode, read_bytes
 # By element type: dimension and number of corners. Further nodes belong to a higher order.
 _CELLS = {15: (0, 1)} | dict.fromkeys((1, 8, 26, 27, 28), (1, 2))
 _CELLS |= dict.fromkeys((2, 9, 20, 21, 22, 23, 24, 25), (2, 3)) | dict.fromkeys((3, 10, 16, *range(36, 42)), (2, 4))
+_UNDERSTOOD = (
+    "End",
+    "MeshFormat",
+    "PhysicalNames",
+    "Entities",
+    "Nodes",
+    "Elements",
+    "Parametri",
+    "Periodic",
+    "Comment",
+)
 
 _Element = tuple[int, Sequence[int], Sequence[int]]  # type, physical tags, node tags
 
@@ -54,6 +65,7 @@ def _sections(text: str) -> dict[str, list[str]]:
 
 def _drawing(sections: dict[str, list[str]], modern: bool) -> Drawing:
     drawing, names = Drawing(), {}
+    drawing.skipped.update(f"${name[:30]} section" for name in sections if not name.startswith(_UNDERSTOOD))
     for line in sections.get("PhysicalNames", [])[1:]:
         dimension_text, tag_text, name = line.split(maxsplit=2)
         names[int(dimension_text), int(tag_text)] = name.strip('"')

@@ -41,6 +41,8 @@ def _add_node(drawing: Drawing, position: dict[int, int], fields: list[str], def
     if int(fields[1] or default_system or 0):
         raise ModelError("this node is in a local coordinate system. Export the nodes in the basic system.")
     point = [float(_BARE_EXPONENT.sub("E", field.replace("D", "E")) or 0) for field in fields[2:5]]
+    if fields[6].strip("0"):
+        drawing.skipped["support given with a node"] += 1
     if position.setdefault(int(fields[0]), len(drawing.points)) != drawing.add_points([point])[0]:
         raise ModelError(f"two nodes have the number {fields[0]}. Renumber them.")
 
@@ -50,6 +52,8 @@ def _add_element(drawing: Drawing, position: dict[int, int], name: str, fields: 
     numbers = [int(field or 0) for field in fields[start : start + count]]
     if missing := [n for at, n in enumerate(numbers) if n not in position and (n or at < corners)]:
         raise ModelError(f"there is no node {missing[0]}. Export the whole model.")
+    if any(field.strip("0.+-E") for field in fields[start + count :]):
+        drawing.skipped["direction, offset, release or section given with an element"] += 1
     nodes = [position[number] for number in numbers[:corners]]
     if any(numbers[corners:]):
         for at, number in enumerate(numbers[corners : 2 * corners]):  # a side with no node is straight

@@ -9,6 +9,7 @@ from diffmem.errors import ModelError
 from diffmem.mesh.drawing import Drawing, Groups
 from diffmem.mesh.mesh import Floats
 from diffmem.text import NumberTable, read_table
+from diffmem.text.units import in_usual_case
 
 _GROUP = ("group", "layer")
 _NUMBER = ("id", "no", "no.", "number", "index", "", "#", "番号")
@@ -49,7 +50,7 @@ def _nodes(table: NumberTable, drawing: Drawing) -> tuple[Floats | None, Floats]
         columns, number = list(range(width - 3, width)), 0 if width == 4 else None
     if number is not None and (table.values[:, number] % 1).any():
         raise ModelError(f"{table.path}: the node numbers in column {number + 1} are not whole. Name the columns.")
-    drawing.unit = next((table.units[column] for column in columns if table.units[column]), None)
+    drawing.unit = next((in_usual_case(table.units[column]) for column in columns if table.units[column]), None)
     coordinates = np.column_stack([table.column(column, drawing.unit) for column in columns])
     return None if number is None else table.values[:, number], coordinates
 

@@ -23,8 +23,11 @@ def read_vtu(path: Path) -> Drawing:
     if len(counts) > 1:  # meshio would keep the cells of the last piece only
         raise ModelError(f"it is in {len(counts)} pieces. Save it as one piece.")
     with damaged("VTU"):
-        with redirect_stderr(StringIO()) as printed:  # meshio prints what it skips
-            mesh = meshio.vtu.read(str(path))
+        try:
+            with redirect_stderr(StringIO()) as printed:  # meshio prints what it skips
+                mesh = meshio.vtu.read(str(path))
+        except KeyError as error:
+            raise ModelError(f"{error} is not read in a VTU file. Apply the Triangulate filter, and save it.") from None
         if remark := " ".join(printed.getvalue().split()):
             warn(f"{path}: {remark.removeprefix('Warning: ')[:200]}")
         arrays = {
