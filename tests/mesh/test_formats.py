@@ -241,7 +241,8 @@ def test_vtu_cells_that_are_not_read_are_counted_and_pieces_are_refused(tmp_path
             for name, own in arrays.items()
         )
         points = f'<DataArray type="Float64" NumberOfComponents="3">{" ".join(map(str, np.ravel(SQUARE)))}</DataArray>'
-        return f'<Piece NumberOfPoints="4" NumberOfCells="{len(cells)}"><Points>{points}</Points><Cells>{listed}</Cells></Piece>'
+        head = f'<Piece NumberOfPoints="4" NumberOfCells="{len(cells)}">'
+        return f"{head}<Points>{points}</Points><Cells>{listed}</Cells></Piece>"
 
     def grid(pieces):
         return f'<VTKFile type="UnstructuredGrid" version="0.1"><UnstructuredGrid>{pieces}</UnstructuredGrid></VTKFile>'
