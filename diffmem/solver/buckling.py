@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from diffmem.mesh.mesh import Floats, Indices
 from diffmem.model.division import member_numbers
@@ -20,8 +20,7 @@ from diffmem.solver.stability import straightened
 BEAMS = "nonlinear beams"
 _BLOCK = 8  # vectors in a step of the eigensolver: as many as four like masts have modes
 _MOST_BLOCKS = 40
-_RESIDUAL = 1e-4  # the error in an eigenvalue is about its square
-_REMOTE = 0.02  # 1 / (λ - 1) of a mode that needs no accuracy
+_RESIDUALS = (1e-4, 0.1)  # allowed at λ = 2, and in remote modes. The error in an eigenvalue is about the square
 _TAKES_PART = (0.01, 0.05)  # a member's energy in a mode over the greatest: where it begins to count, and in full
 _FLOOR = 1e-3  # of Euler's load: the compression that lets a beam show a mode that bending drives
 
@@ -104,7 +103,8 @@ class Buckling:
     def energies(self) -> tuple[Floats, Floats]:
         """What the compression releases and what bending takes up, (lines, modes), each mode in its own scale."""
         struts = self.struts
-        squares = (struts.strains @ self._shapes(self._vectors)).reshape(struts.count, 3, 2, len(self.ratios)) ** 2
+        shapes = self._shapes(self._vectors, roughly=self.straight)
+        squares = (struts.strains @ shapes).reshape(struts.count, 3, 2, len(self.ratios)) ** 2
         bent = 12 * (squares[:, 1] + 5 * squares[:, 2]) * (struts.bending / struts.length[:, None] ** 2)[..., None]
         return self.compression[:, None] * squares.sum(axis=(1, 2)) / self.ratios, bent.sum(axis=1)
 
@@ -144,11 +144,9 @@ class Buckling:
             total += about.weighted_gradient(name, weights.ravel())
         return -total / (1 + value) ** 2
 
-    def _shapes(self, vectors: Floats, transpose: bool = False) -> Floats:
-        loads = np.ascontiguousarray((self._loads.T @ vectors).T)
-        return (
-            np.asarray(self.about.structure.linear.solve(self._factor, loads, transpose)).T if loads.size else loads.T
-        )
+    def _shapes(self, vectors: Floats, transpose: bool = False, roughly: bool = False) -> Floats:
+        loads, solve = np.ascontiguousarray((self._loads.T @ vectors).T), self.about.structure.linear.solve
+        return np.asarray(solve(self._factor, loads, transpose, roughly)).T if loads.size else loads.T
 
     def _largest(self, count: int) -> tuple[Floats, Floats]:
         """The eigenpairs of G^½ K⁻¹ G^½, by block Lanczos. A single vector would miss the modes of like members."""
@@ -159,12 +157,13 @@ class Buckling:
             block = _new_directions(block, basis)
             if not block.shape[1]:
                 break
-            basis, block = np.hstack([basis, block]), self._loads @ self._shapes(block)
+            basis, block = np.hstack([basis, block]), self._loads @ self._shapes(block, roughly=self.straight)
             images = np.hstack([images, block])
             projected = basis.T @ images
-            values, vectors = (own[..., ::-1][..., :count] for own in linalg.eigh((projected + projected.T) / 2))
+            values, vectors = (own[..., ::-1][..., :count] for own in np.linalg.eigh((projected + projected.T) / 2))
             misses = np.linalg.norm(images @ vectors - basis @ (projected @ vectors), axis=0)
-            if len(values) == count and (misses <= np.where(values > _REMOTE, _RESIDUAL, 0.03) * values).all():
+            allowed = np.clip(_RESIDUALS[0] / np.maximum(values, 1e-3) ** 3, *_RESIDUALS)
+            if len(values) == count and (misses <= allowed * values).all():
                 break
         kept = values > 1e-12 * values.max(initial=0)
         return values[kept], basis @ vectors[:, kept]
@@ -173,11 +172,10 @@ class Buckling:
 def _new_directions(block: Floats, basis: Floats) -> Floats:
     """An orthonormal basis of what the block adds."""
     block = block / np.maximum(np.linalg.norm(block, axis=0), 1e-300)
-    for least in (1e-11, 0.5):  # twice, since once loses orthogonality
-        directions, sizes, _ = linalg.svd(block - basis @ (basis.T @ block), full_matrices=False, lapack_driver="gesvd")
-        block = directions[:, sizes > least]
-        if not block.shape[1]:
-            break
+    for least in (1e-14, 0.25):  # twice, since once loses orthogonality
+        block = block - basis @ (basis.T @ block)
+        squares, axes = np.linalg.eigh(block.T @ block)
+        block = block @ (axes[:, squares > least] / np.sqrt(squares[squares > least]))
     return block
 
 

@@ -8,13 +8,13 @@ from diffmem.solver.newton import TOLERANCE, newton
 from diffmem.solver.stability import is_stable
 
 
-def followed(about: Linearisation, values: Floats) -> Linearisation | None:
+def followed(about: Linearisation, values: Floats, tolerance: float = TOLERANCE) -> Linearisation | None:
     """The equilibrium for other parameters, or None where `equilibrium` would have to apply the load in steps.
 
     The old tangent serves the first step, and the new one both the test of stability and the derivatives.
     """
     system = about.structure.prepared(values * about.factors)
-    attempt = newton(system, about.x, TOLERANCE, about.factor if about.factor.definite else None, margin=1)
+    attempt = newton(system, about.x, tolerance, about.factor if about.factor.definite else None, margin=1)
     if not attempt.converged:
         return None
     found = Linearisation(about.structure, values, about.factors, np.asarray(attempt.x), system)

@@ -1,10 +1,9 @@
-"""Loss of stability as a mode. Nothing can be solved beyond it, so its design point is approached from the safe side."""
+"""Loss of stability as a mode. Nothing can be solved beyond it, so it is approached from the safe side."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from diffmem.analysis.perturbation import REACH
 from diffmem.analysis.verdict.families import Place
 from diffmem.analysis.verdict.trials import Trial, Trials
 from diffmem.mesh.mesh import Floats
@@ -17,6 +16,8 @@ STABILITY_PART = "stability"
 _MOST_STEPS = 60
 _MOST_HALVINGS = 10
 _LONGEST_STEP = 3.0
+_KNEE = 0.99  # of the critical load: a member that bows ever faster there, but never reaches it, has buckled
+_PAST_THE_KNEE = 0.1  # the most that its tangent is followed from there, in standard deviations
 
 
 class Stability:
@@ -84,34 +85,38 @@ class Approach(NamedTuple):
     alpha: Floats
 
 
-def approach(trials: Trials, stability: Stability, trial: Trial, tolerance: float) -> Approach:
+def approach(trials: Trials, stability: Stability, trial: Trial, tolerance: float, reach: float) -> Approach:
     """HL-RF on ln λ, with each step ending short of the surface.
 
     Towards a limit point the stiffness falls as the root of the distance, so the tangent plane lies twice too far.
-    `share` learns that from the steps.
+    `share` learns that from the steps. A member that is bent as well as compressed may bow out and stay stable. Its
+    tangent plane then recedes, and the search aims at the knee of that curve.
     """
-    share, sideways, last = 0.7, 1.0, None
+    share, sideways, level, last = 0.7, 1.0, 1.0, None
     for _ in range(_MOST_STEPS):
         used = stability.utilisation(trial)
         row = int(used.argmax())
         gradient = trial.by_u(stability.gradient(trial, row)) / max(used[row], 1e-300)
         if not (slope := np.linalg.norm(gradient)) > 0:
             return Approach(trial, row, np.inf if used[row] < 1 else np.nan, gradient)
-        alpha, gap = gradient / slope, -np.log(used[row]) / slope
+        alpha, whole = gradient / slope, -np.log(used[row]) / slope
         along = float(alpha @ trial.u)
         aside = trial.u - along * alpha
         off = float(np.linalg.norm(aside))
+        if level == 1 and used[row] > _KNEE and last and last[1] - whole < 0.5 * (along - last[0]) > 0.1 * last[1]:
+            level, last = _KNEE, None
+        gap = whole + np.log(level) / slope
         if last is not None:
             if last[1] - gap > 0.2 * last[1] and last[2] < last[1]:
                 share = float(np.clip((along - last[0]) / (last[1] - gap), 0.5, 1))
             sideways = sideways / 2 if off > 0.9 * last[2] > gap else min(1.0, 1.5 * sideways)
         last, scale = (along, gap, off), max(1.0, abs(along))
-        if gap < tolerance and off**2 < 2 * tolerance * scale:
-            return Approach(trial, row, along + share * gap, alpha)
-        if along > REACH - 0.5 or (off < 0.1 * scale and used[row] < 0.1 and along + gap > 2 * REACH and along > 5):
+        if abs(gap) < tolerance and off**2 < 2 * tolerance * scale:
+            return Approach(trial, row, along + (share * gap if level == 1 else min(whole, _PAST_THE_KNEE)), alpha)
+        if along > reach - 0.5 or (off < 0.1 * scale and used[row] < 0.3 and along + gap / 2 > reach and along > 5):
             return Approach(trial, row, np.inf, alpha)
         back = max(0.08 * share * gap, min(0.1 * off**2, 0.1))
-        step = min(share * gap - back, REACH - along) * alpha - sideways * aside
+        step = min(share * gap - back if level == 1 else gap, reach - along) * alpha - sideways * aside
         step *= min(1.0, _LONGEST_STEP / np.linalg.norm(step))
         for halving in range(_MOST_HALVINGS):
             if further := trials.at(trial.case, trial.u + step / 2**halving, trial):

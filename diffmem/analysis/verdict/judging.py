@@ -45,7 +45,8 @@ def verdict(
     """Every way in which the structure can fail, in every combination or in those named.
 
     `target` is the β that the lowest mode must reach. The check by sampling begins with `samples` and doubles them
-    while its interval is wide; 0 turns it off. `sorm` adds second-order figures. Raises ModelError if nothing is random.
+    while its interval is wide; 0 turns it off. `sorm` adds second-order figures. Raises ModelError if nothing is
+    random.
     """
     definition = require_model(model).definition
     if target is not None and not (isinstance(target, Real) and math.isfinite(target)):

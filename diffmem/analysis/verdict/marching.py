@@ -11,10 +11,12 @@ from diffmem.analysis.verdict.families import Stresses
 from diffmem.analysis.verdict.survey import RELEVANT, Survey
 from diffmem.analysis.verdict.trials import Case, Trial
 from diffmem.mesh.mesh import Floats
+from diffmem.solver.parts import FABRIC, STRUTS
 
 _RADII = (2.5, 5.0, 8.0, 12.0, REACH)  # in standard deviations
 _ALWAYS = 2  # of the radii: every ray goes this far, unless something fails on the way
 _MOST_PAIRED = 6  # loads; those that change the utilisations most
+_UNCHANGED = 0.01  # of the greatest of its kind
 _SLIGHT = 0.03  # of the greatest change in a utilisation: a load that does less is in no pair
 
 
@@ -23,6 +25,7 @@ class Ray:
     case: Case
     direction: Floats
     last: Trial
+    seen: Trial  # the last that was looked at
     is_ended: bool = False
 
 
@@ -61,9 +64,8 @@ def _rays(survey: Survey, directions: list[Floats]) -> list[Ray]:
         lowers_a_maximum = any(direction[trials.names.index(name)] < 0 for name in trials.maxima)
         if lowers_a_maximum:  # its absence is the end of that way
             continue
-        for case in dict.fromkeys([*trials.cases(), *trials.cases(others)]):
-            if origin := trials.origin(case):
-                rays.append(Ray(case, direction, origin))
+        origins = map(trials.origin, dict.fromkeys([*trials.cases(), *trials.cases(others)]))
+        rays += [Ray(origin.case, direction, origin, origin) for origin in origins if origin]
     return rays
 
 
@@ -85,11 +87,21 @@ def _advance(survey: Survey, rays: list[Ray], radius: float) -> list[Trial]:
             survey.collapse_between(ray.last, u)
             ray.is_ended = True
             continue
+        ray.last = trial
+        if _is_alike(trial, ray.seen):
+            continue
         survey.look(trial)
         ultimate = (own for own in survey.families if not (isinstance(own, Stresses) and own.noun == "node"))
-        ray.last, ray.is_ended = trial, any(own.utilisation(trial).max() > 1.5 for own in ultimate)
+        ray.seen, ray.is_ended = trial, any(own.utilisation(trial).max() > 1.5 for own in ultimate)
         reached.append(trial)
     return reached
+
+
+def _is_alike(trial: Trial, other: Trial) -> bool:
+    """Whether no force, stress or displacement differs enough to show anything new."""
+    names = trial.about.structure.parts.keys() & {FABRIC, *STRUTS}
+    pairs = [(trial.about.u, other.about.u), *((trial.about.response(own), other.about.response(own)) for own in names)]
+    return all(np.abs(new - old).max(initial=0) <= _UNCHANGED * np.abs(old).max(initial=0) for new, old in pairs)
 
 
 def _change(survey: Survey, ray: Ray) -> float:
@@ -98,9 +110,9 @@ def _change(survey: Survey, ray: Ray) -> float:
     if ray.is_ended or origin is None:
         return 1.0
     families = (own for own in survey.families if not isinstance(own, Stability))
-    changes = [np.abs(own.utilisation(ray.last) - own.utilisation(origin)).max() for own in families]
+    changes = [np.abs(own.utilisation(ray.seen) - own.utilisation(origin)).max() for own in families]
     if survey.stability:
-        changes.append(abs(survey.stability.utilisation(ray.last).max() - survey.stability.utilisation(origin).max()))
+        changes.append(abs(survey.stability.utilisation(ray.seen).max() - survey.stability.utilisation(origin).max()))
     return float(max(changes, default=0.0))
 
 

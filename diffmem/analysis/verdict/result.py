@@ -83,12 +83,11 @@ class Verdict:
         figure = f"β of any failure: {beta_figure(self.system_beta)}"
         if (check := self.sampling) is None:
             return f"{figure}, not checked by sampling."
+        count = f"{check.samples} samples and {check.solves} solves"
         if check.interval[0] == float("inf"):
-            return f"{figure}. None of {check.samples} samples on the solver failed."
+            return f"{figure}. No failure was seen in {count}."
         low, high = check.interval
-        return (
-            f"{figure}, between {low:.2f} and {high:.2f} with 95% confidence, by {check.samples} samples on the solver."
-        )
+        return f"{figure}, between {low:.2f} and {high:.2f} with 95% confidence, by {count}."
 
     def __repr__(self) -> str:
         return "\n".join([self.headline, self.system_line, *self.basis, *(f"Warning: {own}" for own in self.warnings)])

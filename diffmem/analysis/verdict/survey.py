@@ -17,11 +17,15 @@ from diffmem.mesh.mesh import Floats
 from reliability import advance_search, start_search
 
 TOLERANCE = 1e-3  # in standard deviations. What it leaves of error in β is of second order
+_COARSE = 0.03  # the same for a mode that is not relevant
 RELEVANT = 1.2  # above the lowest β: a mode further off adds under 1% to the probability of failure
+FARTHEST = 12.0  # no mode is followed further, if something else fails long before
+_HEAD_START = 3.0  # of collapse in the order of the searches, since it bounds the others
 _ALIKE = 0.9  # the cosine between two directions that lead to one design point
 _DOUBT = 0.05  # the error allowed for in an estimated β, over the squared distance from where it was estimated
 _MOST_SEARCHES = 200
 _MOST_EVALUATIONS = 60
+_MOST_IF_FAR = 8  # evaluations
 _MOST_COLLAPSES = 12  # in one search, before its mode counts as hidden by collapse
 _MOST_BISECTIONS = 12
 
@@ -66,6 +70,7 @@ class Survey:
     def __init__(self, trials: Trials, families: Sequence[Family], tolerance: float = TOLERANCE) -> None:
         self.trials, self.families, self.tolerance = trials, families, tolerance
         self.stability = next((own for own in families if isinstance(own, Stability)), None)
+        self.wanted: dict[str, float] = {}  # by part, a β that is relevant whatever the lowest is
         self.found: list[Found] = []
         self.hidden: set[str] = set()  # the parts whose search collapse has stopped
         self.fails_always = ""  # the solver's message, if no values of the loads can be carried
@@ -76,6 +81,18 @@ class Survey:
     def lowest(self) -> float:
         """Deflections are left out: their β is often low on purpose, and must not narrow the search."""
         return min((own.beta for own in self.found if own.is_ultimate), default=np.inf)
+
+    def relevant(self, family: Family) -> float:
+        """The β below which a family's design points are wanted in full."""
+        return max(self.lowest + RELEVANT, self.wanted.get(family.part, -np.inf))
+
+    def reach(self, family: Family) -> float:
+        """The β at which a search gives up."""
+        bound = min(self._lowest_of(family) + RELEVANT, FARTHEST)
+        return min(max(bound, self.relevant(family) + 2 * RELEVANT), REACH)
+
+    def _lowest_of(self, family: Family) -> float:
+        return min((own.beta for own in self.found if own.family is family), default=np.inf)
 
     def look(self, trial: Trial, families: Iterable[Family] | None = None, found: Found | None = None) -> None:
         """Note a start for the weakest row of each kind."""
@@ -93,6 +110,10 @@ class Survey:
             alpha = slopes / np.where(moves, steepness, 1)[:, None]
             gap = np.where(moves, value / -by_used / np.where(moves, steepness, 1), np.where(used < 1, np.inf, -np.inf))
             beta = alpha @ trial.u + gap
+            if (beta < 0).any() and (origin := self.trials.origin(trial.case)) and origin is not trial:
+                # A plane that has the origin fail, when it does not, tells nothing but which side the trial is on.
+                wrong, distance = (beta < 0) & (family.utilisation(origin) < 1), np.linalg.norm(trial.u)
+                beta[wrong], alpha[wrong] = np.where(used[wrong] < 1, np.inf, distance), trial.u / distance
             for kind in np.unique(family.kinds):
                 rows = np.flatnonzero(family.kinds == kind)
                 # The plane of a row that is hardly used is not to be trusted.
@@ -110,15 +131,23 @@ class Survey:
             worth = [start for start in self._waiting if self._is_worth(start)]
             if not worth:
                 return
-            # Collapse goes first, since it bounds the other searches.
-            start = min(worth, key=lambda own: (own.family is not self.stability, own.beta + own.doubt))
+            start = min(worth, key=lambda own: own.beta + own.doubt - _HEAD_START * (own.family is self.stability))
             self._waiting = [own for own in self._waiting if own is not start]
             self.search(start)
 
     def search(self, start: Start) -> Found | None:
         """The design point that a start leads to. It is kept if it is new."""
         self._tried.append((start, start.alpha))
-        found = self._collapse(start.near) if start.family is self.stability else self._design_point(start)
+        if start.family is self.stability:
+            found = self._collapse(start.near)
+        else:
+            is_far = start.beta > self.relevant(start.family)
+            found = self._design_point(start, is_far)
+            is_first = self._lowest_of(start.family) == np.inf
+            if is_far and found and (found.beta < self.relevant(start.family) or (is_first and not found.converged)):
+                found = self._design_point(start._replace(near=found.trial, beta=found.beta, alpha=found.alpha)) or found
+            if found and not found.converged and found.beta > min(self._lowest_of(start.family), FARTHEST):
+                found = found if found.beta < self.relevant(start.family) else None
         if found and self._keep(found):
             self._tried.append((start, found.alpha))
             if not found.is_collapse:
@@ -162,10 +191,10 @@ class Survey:
             return not any(own.row == start.row and alpha @ start.alpha > _ALIKE for own, alpha in tried)
         if any(family.kinds[own.row] == kind and alpha @ start.alpha > _ALIKE for own, alpha in tried):
             return False
-        own_lowest = min((own.beta for own in self.found if own.family is family), default=np.inf)
+        own_lowest = self._lowest_of(family)
         if own_lowest == np.inf and sum(own.family is family for own, _ in self._tried) >= 2:
             own_lowest = -np.inf  # it is out of reach, or hidden
-        return start.beta - min(start.doubt, 1) < self.lowest + RELEVANT or start.beta < own_lowest
+        return start.beta - min(start.doubt, 1) < self.relevant(family) or start.beta < own_lowest
 
     def _keep(self, found: Found) -> bool:
         for own in self.found:
@@ -199,7 +228,7 @@ class Survey:
 
     def _collapse(self, trial: Trial) -> Found | None:
         assert self.stability
-        reached = approach(self.trials, self.stability, trial, self.tolerance)
+        reached = approach(self.trials, self.stability, trial, self.tolerance, self.reach(self.stability))
         if np.isnan(reached.beta):
             if self.stability.utilisation(reached.trial).max() < 0.9:
                 return None
@@ -207,7 +236,7 @@ class Survey:
             return Found(self.stability, reached.row, reached.trial, beta, reached.alpha, converged=False)
         return Found(self.stability, reached.row, reached.trial, *reached[2:]) if reached.beta < np.inf else None
 
-    def _design_point(self, start: Start) -> Found | None:
+    def _design_point(self, start: Start, is_far: bool = False) -> Found | None:
         trials, family, row, case = self.trials, start.family, start.row, start.case
         if not (origin := trials.origin(case)):
             self.hidden.add(family.part)
@@ -221,17 +250,19 @@ class Survey:
             if not self.is_collapsed(case, first):
                 break
             first = 0.95 * first
-        search = start_search(first, tolerance=self.tolerance, max_beta=REACH, max_evaluations=_MOST_EVALUATIONS)
+        tolerance, most = (_COARSE, _MOST_IF_FAR) if is_far else (self.tolerance, _MOST_EVALUATIONS)
+        search = start_search(first, tolerance=tolerance, max_beta=(reach := self.reach(family)), max_evaluations=most)
         near, collapses, blocked, nowhere = start.near, 0, None, np.full(len(first), np.nan)
         seen: list[tuple[Floats, float, Floats]] = []
         best: tuple[float, Trial, Floats] | None = None
         while not search.done and collapses < _MOST_COLLAPSES:
             u = np.asarray(search.trial)
             is_beyond = self.is_collapsed(case, u, allowance=-0.02)
-            trial = origin if not u.any() else None if is_beyond else trials.at(case, u, near)
+            nearest = min(near, origin, key=lambda own: float(np.linalg.norm(own.u - u)))
+            trial = origin if not u.any() else None if is_beyond else trials.at(case, u, nearest)
             if trial is None:
                 if trials.is_possible(case, u):
-                    collapses, blocked = collapses + 1, blocked if is_beyond else (near, u)
+                    collapses, blocked = collapses + 1, blocked if is_beyond else (nearest, u)
                 search = advance_search(search, np.float64(np.nan), nowhere)
                 continue
             value, slope = margin(family.utilisation(trial)[row])
@@ -245,6 +276,8 @@ class Survey:
                 best is None or abs(value) / steepness < max(abs(best[0]), 0.02)
             ):
                 best = float(value / steepness), trial, -gradient / steepness
+            if value > 0 and np.linalg.norm(u) > 0.99 * reach and value - gradient @ u > reach * steepness:
+                return None  # the plane here lies out of reach too
             search = advance_search(search, value, gradient)
         if np.isfinite(beta := float(search.beta)):
             return Found(family, row, near, beta, np.asarray(search.alpha))
@@ -252,7 +285,7 @@ class Survey:
             return Found(family, row, origin, beta, np.asarray(search.alpha))
         if beta == np.inf or best is None:
             return None
-        if edge := on_an_edge(seen, self.tolerance):
+        if edge := on_an_edge(seen, tolerance):
             return Found(family, row, trials.at(case, edge[1], near) or near, edge[0], edge[2])
         if blocked and trials.is_possible(case, blocked[1]):
             self.collapse_between(*blocked)

@@ -21,10 +21,10 @@ from diffmem.progress import Progress
 from diffmem.solver.batch.solver import BatchSolver
 from reliability import multinormal
 
-SAMPLES = 256
-_SHARES = (0.7, 0.2, 0.1)  # about the design points; spread along the loads; spread along all variables
-_TOLERANCE = 1e-6  # of the equilibria: only the sign of a margin is wanted
-_HALF_WIDTH = 0.06  # of β's interval; while it is wider, the samples are doubled
+SAMPLES = 512
+_SHARES = (0.75, 0.17, 0.08)  # about the design points; spread along the loads; spread along all variables
+_TOLERANCE = 1e-5  # of the equilibria: only the sign of a margin is wanted
+_HALF_WIDTH = 0.05  # of β's interval where every sample is solved; while it is wider, the samples are doubled
 _MOST_DOUBLINGS = 3
 _MOST_ROUNDS = 4
 _MOST_NEW_STARTS = 4
@@ -34,6 +34,11 @@ _NEAR = 1.5  # a sample is solved in each case that has a plane this near
 # This far beyond a plane a sample counts as failed unsolved. Finding that there is no equilibrium is slow.
 _DEEP, _DEEP_IN_COLLAPSE = 1.0, 0.1
 _FARTHEST = 10.0
+# The planes are seldom wrong about a sample far from them. On a large model only a share of those is solved, and
+# counts the more.
+_ALL_SOLVED = 400  # unknowns
+_LEAST_SHARE = 0.1
+_BAND = 0.15  # about the planes, in standard deviations
 
 
 class _Miss(NamedTuple):
@@ -62,12 +67,12 @@ def checked_by_sampling(surveys: Mapping[str, Survey], samples: int, seed: int, 
     for round_ in range(_MOST_ROUNDS):
         planes, terms = planes_of(surveys), np.zeros(0)
         union = union_of(planes)
-        for doubling in range(_MOST_DOUBLINGS + 1):
+        for _ in range(_MOST_DOUBLINGS + 1):
             more, misses = sampler.corrections(planes, max(len(terms), samples))
             terms = np.concatenate([terms, more])
             pf, low, high = _estimate(union, terms)
             is_outdated = round_ < _MOST_ROUNDS - 1 and _followed_up(surveys, misses)
-            if is_outdated or pf == 0 or ndtri(high) - ndtri(low) < 2 * _HALF_WIDTH or doubling == _MOST_DOUBLINGS:
+            if is_outdated or pf == 0 or ndtri(high) - ndtri(low) < 2 * _HALF_WIDTH / sampler.share**0.3:
                 break
         if not is_outdated:
             break
@@ -104,6 +109,7 @@ class _Sampler:
         trials = [survey.trials for survey in surveys.values()]
         self.solvers = {own.combination: BatchSolver(own.model, own.combination, _TOLERANCE) for own in trials}
         self.size, self.loads = len(trials[0].names), np.unique(np.concatenate([own.loads for own in trials]))
+        self.share = float(np.clip(_ALL_SOLVED / max(len(trials[0].model.structure.free), 1), _LEAST_SHARE, 1))
         self.drawn = self.solves = 0
 
     def corrections(self, planes: list[Found], count: int) -> tuple[Floats, list[_Miss]]:
@@ -112,7 +118,8 @@ class _Sampler:
         beyond = u @ np.reshape([own.alpha for own in planes], (-1, self.size)).T - [own.beta for own in planes]
         nearest = beyond.max(axis=1, initial=-np.inf)
         failed = (beyond > [_DEEP_IN_COLLAPSE if own.is_collapse else _DEEP for own in planes]).any(axis=1)
-        is_possible, misses = np.ones(count, bool), []
+        chance = np.maximum(self.share, ~is_wide * np.exp(-np.abs(nearest) / _BAND))
+        is_taken, is_possible, misses = self.rng.random(count) < chance, np.ones(count, bool), []
         for name, survey in self.surveys.items():
             cases = survey.trials.every_case(_MOST_CASES)
             picked = self.rng.integers(len(cases), size=count)
@@ -120,7 +127,7 @@ class _Sampler:
             for case in dict.fromkeys([*cases, *(own.trial.case for own in survey.found)]):
                 is_near = (beyond[:, [own.trial.case == case for own in planes]] > -_NEAR).any(axis=1)
                 is_picked = is_wide & (picked == (cases.index(case) if case in cases else -1))
-                tasks += [(case, sample) for sample in np.flatnonzero((is_near | is_picked) & ~failed)]
+                tasks += [(case, sample) for sample in np.flatnonzero((is_near | is_picked) & is_taken & ~failed)]
             if not tasks:
                 continue
             values = {case: survey.trials.values(case, u) for case, _ in dict(tasks).items()}
@@ -143,7 +150,7 @@ class _Sampler:
             distances = np.linalg.norm(u[~is_possible], axis=1)
             survey.trials.nearest_impossible = distances.min(initial=survey.trials.nearest_impossible)
         self.drawn += count
-        return weights * (1.0 * failed - (nearest > 0)) * is_possible, misses
+        return weights / chance * (1.0 * failed - (nearest > 0)) * is_possible * is_taken, misses
 
     def _draw(self, planes: list[Found], count: int) -> tuple[Floats, Floats, np.ndarray]:
         """Points of standard space, their weights, and which of them do not depend on the design points."""

@@ -19,6 +19,7 @@ from diffmem.solver.following import followed
 from diffmem.solver.linearisation import Linearisation
 from diffmem.solver.model import Model
 
+_TOLERANCE = 1e-8  # of the equilibria
 _MODES = 16  # of buckling, among which each member looks for its own
 
 
@@ -111,7 +112,8 @@ class Trials:
         self.progress(f"{self.combination}: searching for ways to fail, solve {self.solves}")
         values = self.values(case, u)
         try:
-            about = followed(near.about, values) if near else linearise(self.model, self.combination, values)
+            model, name = self.model, self.combination
+            about = followed(near.about, values, _TOLERANCE) if near else linearise(model, name, values)
         except NoEquilibrium as error:
             self.failure = str(error)
             return None
