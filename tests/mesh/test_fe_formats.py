@@ -17,6 +17,8 @@ from diffmem.notices import collecting_warnings
 from tests.mesh.files import read
 from tests.mesh.test_formats import area, length
 
+pytest.importorskip("meshio")
+
 GMSH = Path(__file__).parent / "gmsh"
 
 ABAQUS = """*Heading
@@ -126,6 +128,40 @@ def test_abaqus_parts_instances_and_sets(tmp_path):
     assert "2 × SPRING1 element" in warnings and "1 × *BOUNDARY" in warnings
 
 
+def test_abaqus_comments_shortened_options_and_connectors(tmp_path):
+    text = ABAQUS.replace("2, 1, 3, 4", "** the other half\n2, 1, 3, 4").replace("B31", "B33")
+    text = text.replace("*End Part", "*Nset, ns=west,\n gen\n1, 4\n*End Part")
+    text = text.replace("*End Assembly", "*Element, type=CONN3D2\n1, A.5, B.5\n*End Assembly")
+    mesh, warnings = read(tmp_path / "a.inp", text.replace("4, 0., 1.", "4, , 1., , 0., 0., 1."))
+    assert (area(mesh, "left"), length(mesh, "bar"), len(mesh.node_groups["A.west"])) == pytest.approx((2, 2, 4))
+    for skipped in "1 × CONN3D2 element", "2 × node that turns a beam's section", "1 × normal given with a node":
+        assert skipped in warnings
+
+
+def test_an_abaqus_instance_is_moved_and_then_turned(tmp_path):
+    text = ABAQUS.replace("10., 0., 0., 10., 0., 1., 90.", "0., 1., 0., 1., 1., 0., 90.")
+    mesh, _ = read(tmp_path / "a.inp", text)
+    assert_allclose(mesh.nodes[mesh.node_groups["tip"]], [(12, -2, -1)])  # (12, 0, 3) about the line y = 1, z = 0
+
+
+def test_nastran_sides_with_no_middle_node_are_straight_and_conrod_is_read(tmp_path):
+    nodes = "GRID,1\nGRID,2,,2.\nGRID,3,,0.,2.\nGRID,4,,1.,0.,5.D-1\n"
+    mesh, _ = read(tmp_path / "a.nas", nodes + "CTRIA6,5,,1,2,3,4\nCONROD,6,2,3,1\n")
+    assert_allclose(mesh.bows, [[(0, 0, 0.5), (0, 0, 0), (0, 0, 0)]])
+    assert (area(mesh, "property_5"), length(mesh, "lines")) == pytest.approx((2, 8**0.5))
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_ply_with_a_texture_other_number_types_and_elements_in_any_order(tmp_path, binary):
+    header = f"ply\nformat {'binary_big_endian' if binary else 'ascii'} 1.0\nelement camera 1\nproperty short zoom\n"
+    header += "element face 1\nproperty list uchar float texcoord\nproperty list ushort int16 vertex_indices\n"
+    header += "element vertex 3\nproperty float64 z\nproperty float64 x\nproperty float64 y\nend_header\n"
+    rows = [("h", (7,)), ("B2fH3h", (2, 0.5, 0.5, 3, 0, 1, 2)), ("9d", (0.1, 0, 0, 0.1, 3, 0, 0.1, 0, 2))]
+    body = [struct.pack(f">{codes}", *row) if binary else b"%a " * len(row) % row for codes, row in rows]
+    mesh, warnings = read(tmp_path / "a.ply", header.encode() + b"".join(body))
+    assert mesh.nodes.tolist() == [[0, 0, 0.1], [3, 0, 0.1], [0, 2, 0.1]] and "1 × camera element" in warnings
+
+
 def test_nastran_in_every_kind_of_field(tmp_path):
     mesh, warnings = read(tmp_path / "a.bdf", NASTRAN)
     assert (len(mesh.nodes), area(mesh, "property_7"), area(mesh, "property_8")) == (6, 1, 1)
@@ -157,12 +193,14 @@ def test_files_written_by_meshio(tmp_path, suffix):
         ("a.bdf", NASTRAN.replace("ENDDATA", "GRDSET,,2\nENDDATA"), "local coordinate system"),
         ("a.bdf", NASTRAN.replace("ENDDATA", ""), "stops before ENDDATA"),
         ("a.bdf", NASTRAN.replace("10,30,40", "10,30,41"), "line 6: there is no node 41"),
+        ("a.bdf", NASTRAN.replace("+A\n", "+A\nGRID,70\n"), "line 9: this continues line 7"),
+        ("a.inp", ABAQUS.replace("3, 1., 1.", "3, 1., <h>"), "line 4: .*'<h>' is no number"),
         ("a.ply", PLY[:60], "not a whole"),
         ("a.ply", binary_ply()[:-3], "ends early"),
         ("a.ply", PLY.replace("face 3", "face 2"), "more than its header|not there"),
         ("a.msh", (GMSH / "22.msh").read_bytes()[:-40], "ends early"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_what_cannot_be_followed_is_refused(tmp_path, name, content, message):
     with pytest.raises(ModelError, match=message):

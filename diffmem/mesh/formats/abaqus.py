@@ -1,50 +1,51 @@
 """Abaqus and CalculiX input: nodes, elements and their sets, flat or as instances of parts.
 
-It is read here because meshio knows no membrane elements, keeps the last block of nodes only, and ignores instances.
+meshio reads the nodes and elements of one instance at a time. The rest is done here, since meshio ignores instances,
+keeps only the last block of nodes or of a set, ignores NSET on *NODE, and gives ELSET on *ELEMENT to the wrong block.
 """
 
-import csv
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from io import StringIO
+from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from diffmem.errors import ModelError
-from diffmem.mesh.drawing import MAX_POINTS, Drawing
+from diffmem.mesh.drawing import MAX_POINTS, Drawing, damaged, optional_library
+from diffmem.mesh.formats.abaqus_keywords import Block, blocks, numbers_in
+from diffmem.mesh.mesh import Floats
 from diffmem.text.decoding import decode, read_bytes
 
 _FACE = re.compile(r"(?:M3D|SFM3D|R3D|STRI|S|CPS|CPE|CAX)([34689])(?:[A-Z5][A-Z\d]*)?")
 _LINE = re.compile(r"T[23]D[23]H?|(?:B|PIPE)[23][123](?:[A-Z]+)?|RB?[23]D2|FRAME[23]D")
+# By corners and nodes. meshio knows no membranes, and gives B33 a node too many.
+_FOR_MESHIO = {(2, 2): "T3D2", (2, 3): "T3D3", (3, 3): "S3", (3, 6): "STRI65"}
+_FOR_MESHIO |= {(4, 4): "S4", (4, 8): "S8R", (4, 9): "S9R5"}
 _MAKE_MESH = ("INCLUDE", "SYSTEM", "NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPERFECTION", "IMPORT")
 _FRAMING = ("HEADING", "PREPRINT", "ASSEMBLY", "ENDASSEMBLY")
-
-
-class _Block(NamedTuple):
-    line: int
-    keyword: str
-    options: dict[str, str]
-    rows: list[list[str]]
 
 
 @dataclass
 class _Part:
     """Sets are kept by their name in upper case, with the spelling that came first."""
 
-    nodes: dict[int, Sequence[float]] = field(default_factory=dict)
+    nodes: dict[int, Sequence[str]] = field(default_factory=dict)
     elements: dict[int, tuple[str, list[int]]] = field(default_factory=dict)
     sets: dict[tuple[str, str], tuple[str, set[int]]] = field(default_factory=dict)
+    placing: Floats = field(default_factory=lambda: np.eye(4))
 
     def members(self, kind: str, name: str) -> set[int]:
         return self.sets.setdefault((kind, name.upper()), (name, set()))[1]
 
 
 def read_abaqus(path: Path) -> Drawing:
-    reader = _Reader()
-    for block in _blocks(decode(read_bytes(path), str(path))):
+    meshio, reader = optional_library("meshio"), _Reader()
+    for block in blocks(decode(read_bytes(path), str(path))):
         try:
             reader.take(block)
         except ModelError as error:
@@ -56,28 +57,8 @@ def read_abaqus(path: Path) -> Drawing:
     if unplaced := reader.parts.keys() - reader.placed:
         reader.drawing.skipped["part with no instance"] += len(unplaced)
     for name, part in reader.instances.items():
-        _add_part(reader.drawing, part, reader.names.get(name, ""))
+        _add_part(meshio, reader.drawing, part, reader.names.get(name, ""))
     return reader.drawing
-
-
-def _blocks(text: str) -> Iterator[_Block]:
-    found: list[tuple[int, list[str], list[list[str]]]] = []
-    continued = False
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if not line or line.startswith("**"):
-            continue
-        cells = [cell.strip() for cell in (next(csv.reader([line[:9999]])) if line[0] == '"' else line.split(","))]
-        if line.startswith("*"):
-            found.append((number, cells, []))
-        elif continued and "=" in line:
-            found[-1][1].extend(cells)
-        elif found:
-            found[-1][2].append(cells)
-        continued = line.endswith(",") and bool(found) and not found[-1][2]
-    for number, (keyword, *words), rows in found:
-        pairs = (word.partition("=") for word in words)
-        options = {key.replace(" ", "").upper(): value.strip(' "') for key, _, value in pairs}
-        yield _Block(number, keyword[1:].replace(" ", "").upper(), options, rows)
 
 
 class _Reader:
@@ -85,9 +66,9 @@ class _Reader:
         self.drawing, self.parts, self.instances = Drawing(), dict[str, _Part](), {"": _Part()}
         self.placed: set[str] = set()
         self.names: dict[str, str] = {}
-        self._part, self._placing, self._size = self.instances[""], list[list[float]](), 0
+        self._part, self._size = self.instances[""], 0
 
-    def take(self, block: _Block) -> None:
+    def take(self, block: Block) -> None:
         part, (_, keyword, options, rows) = self._part, block
         local = keyword == "NODE" and options.get("SYSTEM", "R").upper() != "R"
         elsewhere = "INPUT" in options and keyword in ("NODE", "ELEMENT")
@@ -101,25 +82,31 @@ class _Reader:
                 self._part = self.parts[options["NAME"].upper()] = _Part()
             case "INSTANCE":
                 self._start_instance(options["NAME"], options["PART"].upper())
-                self._placing = [_floats(row, 7) for row in rows]
+                self._part.placing = _placing([list(map(float, numbers_in(row, 7))) for row in rows])
             case "ENDPART" | "ENDINSTANCE":
-                if self._placing:
-                    _place(part, self._placing)
-                self._part, self._placing = self.instances[""], []
+                self._part = self.instances[""]
             case "NODE":
-                part.nodes.update((int(row[0]), _floats(row[1:], 3)) for row in rows)
+                part.nodes.update((int(row[0]), numbers_in(row[1:], 3)) for row in rows)
+                if normals := sum(any(row[4:]) for row in rows):
+                    self.drawing.skipped["normal given with a node"] += normals
                 if "NSET" in options:
                     part.members("NSET", options["NSET"]).update(int(row[0]) for row in rows)
             case "ELEMENT":
-                for number, *nodes in _continued(rows, options["TYPE"].upper()):
-                    if part.elements.setdefault(number, (options["TYPE"].upper(), nodes))[1] is not nodes:
-                        raise ModelError(f"two elements have the number {number}. Renumber them.")
-                    if "ELSET" in options:
-                        part.members("ELSET", options["ELSET"]).add(number)
+                self._add_elements(block)
             case "NSET" | "ELSET":
                 self._add_set(block)
             case _ if keyword not in _FRAMING:
                 self.drawing.skipped[f"*{keyword[:30]}"] += 1
+
+    def _add_elements(self, block: Block) -> None:
+        part, kind = self._part, block.options["TYPE"].upper()
+        for first, *words in _continued(block.rows, kind):
+            # A spring or a connector may name its nodes as INSTANCE.NUMBER.
+            nodes = [int(word) for word in words if word.isdigit() or _shape(kind)[0]]
+            if part.elements.setdefault(int(first), (kind, nodes))[1] is not nodes:
+                raise ModelError(f"two elements have the number {first}. Renumber them.")
+            if "ELSET" in block.options:
+                part.members("ELSET", block.options["ELSET"]).add(int(first))
 
     def _start_instance(self, name: str, part: str) -> None:
         own = self.parts[part]
@@ -134,7 +121,7 @@ class _Reader:
         if self._size > 10 * MAX_POINTS:
             raise ModelError("its instances and sets are too large. Export the roof alone.")
 
-    def _add_set(self, block: _Block) -> None:
+    def _add_set(self, block: Block) -> None:
         _, kind, options, rows = block
         part = self.instances[options["INSTANCE"].upper()] if "INSTANCE" in options else self._part
         name = options[kind]
@@ -166,16 +153,12 @@ class _Reader:
         raise ModelError(f"there is no set {word!r} above this line. Define it first.")
 
 
-def _floats(words: Sequence[str], count: int) -> list[float]:
-    return [float(word.upper().replace("D", "E") or 0) for word in [*words, *[""] * count][:count]]
-
-
-def _continued(rows: list[list[str]], kind: str) -> Iterator[list[int]]:
+def _continued(rows: list[list[str]], kind: str) -> Iterator[list[str]]:
     """A row that ends in a comma goes on in the next, unless its element is complete."""
-    numbers: list[int] = []
+    numbers: list[str] = []
     count = _shape(kind)[1]
     for row in rows:
-        numbers += [int(word) for word in row if word]
+        numbers += filter(None, row)
         if row[-1] or 0 < count < len(numbers):
             yield numbers
             numbers = []
@@ -192,20 +175,44 @@ def _shape(kind: str) -> tuple[int, int]:
     return 0, 0
 
 
-def _place(part: _Part, rows: list[list[float]]) -> None:
+def _placing(rows: list[list[float]]) -> Floats:
     """An instance is moved first, and then turned about a line through two points."""
-    points = np.array(list(part.nodes.values())).reshape(-1, 3) + rows[0][:3]
+    matrix = np.eye(4)
+    matrix[:3, 3] = rows[0][:3] if rows else 0
     for *ends, degrees in (row for row in rows[1:] if row[-1]):
         start, axis, angle = np.array(ends[:3]), np.subtract(ends[3:], ends[:3]), np.radians(degrees)
         if not axis.any():
-            raise ModelError("the instance above is turned about a line of no length. Correct it.")
-        turn = np.cross(axis / np.linalg.norm(axis), np.eye(3))
-        points = start + (points - start) @ (np.eye(3) + np.sin(angle) * turn + (1 - np.cos(angle)) * turn @ turn)
-    part.nodes = dict(zip(part.nodes, points.tolist(), strict=True))
+            raise ModelError("this instance is turned about a line of no length. Correct it.")
+        cross = np.cross(np.eye(3), axis / np.linalg.norm(axis))
+        turn = np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
+        matrix[:3] = turn @ matrix[:3]
+        matrix[:3, 3] += start - turn @ start
+    return matrix
 
 
-def _add_part(drawing: Drawing, part: _Part, instance: str) -> None:
-    position = dict(zip(part.nodes, drawing.add_points(part.nodes.values()), strict=True))
+def _readable(drawing: Drawing, part: _Part) -> Iterator[tuple[tuple[int, int], list[int]]]:
+    """The shape of each element that is read, and its number and nodes."""
+    for number, (kind, nodes) in part.elements.items():
+        corners, count = _shape(kind)
+        if not corners:
+            drawing.skipped[f"{kind[:20]} element"] += 1
+            continue
+        if not count <= len(nodes) <= count + (corners == 2) or not all(n in part.nodes for n in nodes[:count]):
+            raise ModelError(f"the {kind} element {number} needs {count} nodes that are in the file. Export it again.")
+        if len(nodes) > count:
+            drawing.skipped["node that turns a beam's section"] += 1
+        yield (corners, count), [number, *nodes[:count]]
+
+
+def _add_part(meshio: Any, drawing: Drawing, part: _Part, instance: str) -> None:
+    elements = list(_readable(drawing, part))
+    deck = ["*NODE", *(",".join([str(number), *point]) for number, point in part.nodes.items())]
+    for shape, rows in groupby(elements, lambda element: element[0]):
+        deck += [f"*ELEMENT,TYPE={_FOR_MESHIO[shape]}", *(",".join(map(str, row)) for _, row in rows)]
+    with damaged("Abaqus"), np.errstate(all="ignore"):
+        mesh = meshio.abaqus.read(StringIO("\n".join(deck)))
+        own = drawing.add_points((mesh.points.reshape(-1, 3) @ part.placing[:3, :3].T + part.placing[:3, 3]).tolist())
+    position = dict(zip(part.nodes, own, strict=True))
     groups: dict[int, list[str]] = defaultdict(list)
     for (kind, _), (name, members) in part.sets.items():
         names = (name, f"{instance}.{name}") if instance else (name,)
@@ -214,13 +221,7 @@ def _add_part(drawing: Drawing, part: _Part, instance: str) -> None:
         else:
             for number in members:
                 groups[number] += names
-    for number, (kind, numbers) in part.elements.items():
-        corners, count = _shape(kind)
-        if not corners:
-            drawing.skipped[f"{kind[:20]} element"] += 1
-            continue
-        if not count <= len(numbers) <= count + (corners == 2) or not all(n in position for n in numbers[:count]):
-            raise ModelError(f"the {kind} element {number} needs {count} nodes that are in the file. Export it again.")
-        nodes = [position[n] for n in numbers[:count]]  # one more turns a beam's section
+    cells = (nodes for block in mesh.cells for nodes in (block.data + own.start).tolist())
+    for ((corners, count), (number, *_)), nodes in zip(elements, cells, strict=True):
         nodes = [nodes[0], nodes[2], nodes[1]] if (corners, count) == (2, 3) else nodes
         drawing.add_cell(nodes, corners, (*groups[number], *([instance] if instance else [])))
