@@ -27,7 +27,7 @@ def for_each_element(mesh: Mesh, values: Floats) -> Floats:
 
 
 def by_zone(mesh: Mesh, zones: dict[str, float], loaded: Indices, place: str) -> Floats:
-    """One for each element, whatever the order of the zones. A zone that lies within another is an exception to it."""
+    """One for each element, or NaN if it is in no zone. A zone that lies within another is an exception to it."""
     members = {name: np.intersect1d(select_elements(mesh, name), loaded) for name in zones}
     names, given = sorted(zones, key=lambda name: (-len(members[name]), name)), np.full(len(mesh.triangles), np.nan)
     zone = np.full(len(mesh.triangles), -1)
@@ -53,7 +53,7 @@ def by_zone(mesh: Mesh, zones: dict[str, float], loaded: Indices, place: str) ->
             f"{place}: {bare} of its {len(loaded)} elements are in no zone, and get no load. "
             "If that is meant, name the zones in elements too."
         )
-    return np.nan_to_num(given)
+    return given
 
 
 def read_coefficients(source: CoefficientFile, mesh: Mesh, loaded: Indices, length: str) -> Floats:

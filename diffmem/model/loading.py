@@ -34,10 +34,10 @@ def place_loads(file: ModelFile, mesh: Mesh, problems: Problems) -> tuple[Load, 
             pattern = _nodal(table, mesh) if table.kind == "nodal" else _coefficients(table, mesh, length, name)
             # In a list, each triangle's size and sign were chosen for it.
             if table.kind == "pressure" and not isinstance(table.coefficients, list):
-                _check_facing(mesh, pattern)
+                _check_facing(mesh, np.nan_to_num(pattern))
             if table.kind == "snow" and not isinstance(table.coefficients, list):
                 pattern = _under_open_sky(mesh, pattern, f"load.{name}")
-            loads.append(Load(f"load.{name}", table.kind, pattern))
+            loads.append(Load(f"load.{name}", table.kind, np.nan_to_num(pattern)))
     return tuple(loads)
 
 
@@ -64,6 +64,7 @@ def _nodal(table: LoadTable, mesh: Mesh) -> Floats:
 
 
 def _coefficients(table: LoadTable, mesh: Mesh, length: str, name: str) -> Floats:
+    """NaN for the elements that the load leaves out."""
     if len(mesh.triangles) == 0:
         raise ModelError(f'a {table.kind} load acts on fabric, and the mesh has no triangles. Use kind = "nodal".')
     elements = select_elements(mesh, "all" if table.elements is None else table.elements)
@@ -74,14 +75,14 @@ def _coefficients(table: LoadTable, mesh: Mesh, length: str, name: str) -> Float
         given = read_coefficients(table.coefficients, mesh, elements, length)
     elif table.coefficients is not None:
         given = for_each_element(mesh, np.array(table.coefficients))
-    pattern = np.zeros_like(given)
+    pattern = np.full(len(given), np.nan)
     pattern[elements] = given[elements]
     return pattern
 
 
 def _under_open_sky(mesh: Mesh, pattern: Floats, place: str) -> Floats:
-    """Snow lies on the highest of the load's elements."""
-    loaded, covered = np.flatnonzero(pattern), np.zeros(len(pattern))
+    """Snow lies on the highest of the load's elements. One with the coefficient 0 still shelters those below."""
+    loaded, covered = np.flatnonzero(~np.isnan(pattern)), np.zeros(len(pattern))
     covered[loaded] = covered_shares(mesh, loaded)
     if covered.any():
         plan = (mesh.areas() * np.abs(mesh.normals()[:, 2]))[loaded]

@@ -174,3 +174,11 @@ def test_a_smooth_closed_surface_has_no_boundary_and_says_so(tmp_path):
     angles = np.linspace(0, np.pi, 13)
     with pytest.raises(ModelError, match="no boundary: its fabric is closed"):
         defined(tmp_path / "a.obj", obj_text(*revolved(np.sin(angles), np.cos(angles))), {"kind": "dead", "value": 1})
+
+
+def test_a_foil_with_no_snow_of_its_own_still_shelters_the_one_below(tmp_path):
+    text, snow = foil("top", 0.4) + foil("bottom", -0.3, True), {"kind": "snow", "value": 1}
+    definition, warnings = defined(tmp_path / "a.obj", text, snow | {"coefficients": {"top": 0, "bottom": 1}})
+    assert not plan_load(definition).any() and "gets no snow" in warnings
+    definition, _ = defined(tmp_path / "a.obj", text, snow | {"coefficients": {"bottom": 1}})
+    assert plan_load(definition).sum() == pytest.approx(9)
