@@ -206,10 +206,11 @@ def _header(above: Sequence[_Row], data: Sequence[_Row], delimiter: str) -> tupl
         below = rows.pop()
     if not rows or len(rows[-1]) != width:
         if rows and len(rows[-1]) > 1 and delimiter != " " and (width > 1 or delimiter != "\t"):
-            raise ModelError(
-                f"line {above[len(rows) - 1].line} names {len(rows[-1])} columns, but the rows below have {width}. "
-                "Name each column once; with decimal commas, put semicolons between columns."
-            )
+            cure = "Name each column once; with decimal commas, put semicolons between columns."
+            if len(rows[-1]) > width:
+                cure = "Fill the columns that are empty, or remove their names."
+            line = above[len(rows) - 1].line
+            raise ModelError(f"line {line} names {len(rows[-1])} columns, but the rows below have {width}. {cure}")
         return [], []
     found = [_WITH_UNIT.fullmatch(cell) for cell in rows[-1]]
     names = [match[1].strip() if match else cell for match, cell in zip(found, rows[-1], strict=True)]

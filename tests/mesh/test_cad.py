@@ -241,3 +241,33 @@ def test_a_closed_spline_through_fit_points_is_closed(dxf, tmp_path):
     dxf.modelspace().add_spline()
     mesh, warnings = saved(dxf, tmp_path)
     assert length(mesh, "lines") == pytest.approx(2 * np.pi, rel=3e-3) and "1 × damaged spline" in warnings
+
+
+def test_a_dxf_file_with_no_header_states_no_unit_and_its_layers_have_no_letter_case(tmp_path):
+    pytest.importorskip("ezdxf")
+    faces = "".join(
+        f"0\n3DFACE\n8\n{layer}\n"
+        + "".join(f"1{at}\n{x + start}\n2{at}\n{y}\n3{at}\n0\n" for at, (x, y, _) in enumerate(SQUARE))
+        for start, layer in enumerate(["Roof", "ROOF"])
+    )
+    mesh, warnings = read(tmp_path / "a.dxf", f"0\nSECTION\n2\nENTITIES\n{faces}0\nENDSEC\n0\nEOF\n", length="ft")
+    assert area(mesh, "Roof") == 2 and "states" not in warnings
+
+
+def test_loose_edges_widths_and_lone_points_of_dxf_are_reported(dxf, tmp_path):
+    space = dxf.modelspace()
+    with space.add_mesh().edit_data() as data:
+        data.vertices, data.faces, data.edges = SQUARE, [(0, 1, 2)], [(1, 0), (2, 3)]
+        data.edge_crease_values = [0, 0]
+    space.add_lwpolyline([(0, 0), (1, 0)], dxfattribs={"const_width": 0.2})
+    space.add_lwpolyline([(5, 5)])
+    space.add_polyline3d([(5, 5, 5)])
+    _, warnings = saved(dxf, tmp_path)
+    for skipped in "1 × edge of a mesh", "1 × width of a polyline", "2 × polyline of one point":
+        assert skipped in warnings
+
+
+def test_the_coefficients_of_a_taylor_curve_are_no_line(tmp_path):
+    curve = "cstype taylor\ndeg 1\ncurv 0 1 1 3\nparm u 0 1\nend\n"
+    mesh, warnings = read(tmp_path / "a.obj", obj_text(SQUARE, [range(4)]) + curve)
+    assert not mesh.line_groups and "1 × curved line" in warnings

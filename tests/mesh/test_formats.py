@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from diffmem import ModelError
+from diffmem import ModelError, ModelWarning
+from diffmem.mesh.formats.tables import read_tables
 from tests.mesh.files import FACETS, GMSH_2, GMSH_4, OBJ, STL, read
 
 TEXTS = {"a.obj": OBJ, "a.msh": GMSH_2, "b.msh": GMSH_4, "a.stl": STL}
@@ -173,7 +174,10 @@ def test_a_rhino_surface_is_read_through_its_display_mesh_unless_there_is_a_mesh
         assert mesh.areas().sum() == pytest.approx(1) and said in warnings
 
 
-@pytest.mark.parametrize(("name", "library"), [("a.dxf", "ezdxf"), ("a.3dm", "rhino3dm"), ("a.vtu", "meshio")])
+@pytest.mark.parametrize(
+    ("name", "library"),
+    [("a.dxf", "ezdxf"), ("a.3dm", "rhino3dm"), *((f"a.{own}", "meshio") for own in ("vtu", "inp", "bdf", "ply"))],
+)
 def test_a_missing_library_is_named_with_its_install_command(tmp_path, monkeypatch, name, library):
     monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(ModelError, match=f"pip install {library}"):
@@ -252,3 +256,24 @@ def test_vtu_cells_that_are_not_read_are_counted_and_pieces_are_refused(tmp_path
     assert len(mesh.triangles) == 1 and "1 × cell of another kind" in warnings
     with pytest.raises(ModelError, match="in 2 pieces"):
         read(tmp_path / "a.vtu", grid(piece([[0, 1, 2]], [5]) + piece([[0, 2, 3]], [5])))
+
+
+def test_gmsh_groups_that_were_lost_in_saving_are_reported(tmp_path):
+    text = GMSH_2.partition("$Elements")[0] + "$Elements\n1\n1 2 2 0 1 10 20 30\n$EndElements\n"
+    assert "4 × empty physical group" in read(tmp_path / "a.msh", text)[1]
+
+
+def test_vtu_arrays_that_give_no_groups_are_reported(tmp_path):
+    data = {"point_data": {"fixed": [1, 1, 0, 0]}, "cell_data": {"zone": [[1.0]]}}
+    pytest.importorskip("meshio").Mesh(np.array(SQUARE, float), [("quad", [[0, 1, 2, 3]])], **data).write(
+        tmp_path / "a.vtu"
+    )
+    assert "skipped 1 × array 'fixed', 1 × array 'zone'" in read(tmp_path / "a.vtu")[1]
+
+
+@pytest.mark.parametrize("elements", ["N1,N3,N2,N4\n1,3,2,4", "l,k,j,i,id\n4,3,2,1,9"])
+def test_tables_with_their_corners_in_any_order_and_a_group_spelt_in_two_ways(tmp_path, elements):
+    (tmp_path / "n.csv").write_text("x,y,z,group\n0,0,0,foot\n2,0,0,Foot\n2,1,0,top\n0,1,0,top")
+    (tmp_path / "e.csv").write_text(elements)
+    with pytest.warns(ModelWarning, match="'foot', 'Foot' were read as different groups"):
+        assert read_tables(tmp_path / "n.csv", tmp_path / "e.csv", None).faces == [([0, 1, 2, 3], ())]

@@ -154,3 +154,8 @@ def test_any_bytes_give_finite_numbers_or_a_clear_error(table_of, data):
 
 def test_a_millinewton_is_no_meganewton(table_of):
     assert table_of("f [mN]\n2\n").column("f", "N").item() == 0.002
+
+
+def test_rows_that_stop_short_of_the_header_get_no_advice_on_decimal_commas(table_of):
+    with pytest.raises(ModelError, match="names 3 columns, but the rows below have 2. Fill the columns"):
+        table_of("x,y,cp\n1.5,1\n4.5,1\n")

@@ -20,10 +20,12 @@ _UNITS |= {13: "um", 14: "dm", 15: "dam", 16: "hm", 21: "survey_foot"}
 def read_dxf(path: Path) -> Drawing:
     ezdxf = optional_library("ezdxf")
     with damaged("DXF"):
-        document = _document(ezdxf, path)
+        document = _document(ezdxf, path, data := read_bytes(path))
         reader = _Reader(ezdxf, document)
         reader.add_all(document.modelspace(), "0", np.eye(4), 0)
-        drawing, unit = reader.drawing, document.header.get("$INSUNITS", 0)
+        # To a file with no header, ezdxf gives one that states metres.
+        stated = b"$INSUNITS" in data.replace(b"\0", b"")
+        drawing, unit = reader.drawing, document.header.get("$INSUNITS", 0) if stated else 0
         drawing.unit = _UNITS.get(unit)
         if unit and not drawing.unit:
             drawing.skipped["unknown unit (set units in [mesh])"] += 1
@@ -35,6 +37,7 @@ def read_dxf(path: Path) -> Drawing:
 class _Reader:
     def __init__(self, ezdxf: Any, document: Any) -> None:
         self.drawing, self._ezdxf = Drawing(), ezdxf
+        self._spelt = {layer.dxf.name.lower(): layer.dxf.name for layer in document.layers}
         self._frozen = {layer.dxf.name.lower() for layer in document.layers if layer.is_frozen()}
         self._hidden = self._frozen | {layer.dxf.name.lower() for layer in document.layers if layer.is_off()}
 
@@ -54,7 +57,8 @@ class _Reader:
                 self._on(layer, transform).add(entity)
 
     def _on(self, layer: str, transform: Floats, *more: str) -> Entities:
-        groups = tuple(map(self._ezdxf.decode_dxf_unicode, dict.fromkeys((layer, *more))))
+        names = (self._spelt.setdefault(name.lower(), name) for name in (layer, *more))  # a layer has no letter case
+        groups = tuple(map(self._ezdxf.decode_dxf_unicode, dict.fromkeys(names)))
         return Entities(self.drawing, groups, transform)
 
     def _add_block(self, entity: Any, layer: str, transform: Floats, depth: int) -> None:
@@ -86,9 +90,8 @@ def _layer(entity: Any, outer: str) -> str:
     return outer if layer == "0" else layer
 
 
-def _document(ezdxf: Any, path: Path) -> Any:
+def _document(ezdxf: Any, path: Path, data: bytes) -> Any:
     """A file that was saved again as Unicode no longer has the code page that its header states."""
-    data = read_bytes(path)
     if not data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         try:
             binary = "\0" in data.decode("utf-8")

@@ -32,6 +32,9 @@ class Entities:
                 if dxf.subdivision_levels:
                     drawing.skipped["smoothing of a mesh (its control mesh is kept)"] += 1
                 self._mesh(entity.vertices, entity.faces)
+                sides = {frozenset(side) for face in entity.faces for side in pairwise([*face, *face[:1]])}
+                if loose := len(set(map(frozenset, entity.edges)) - sides):
+                    drawing.skipped["edge of a mesh that bounds no face"] += loose
             case "POLYLINE" if entity.is_polygon_mesh:
                 self._grid(entity)
             case "POLYLINE":
@@ -65,6 +68,8 @@ class Entities:
                 solid = kind in _SOLIDS or kind.endswith("SURFACE")
                 drawing.skipped["surface or solid (convert to a mesh)" if solid else kind] += 1
                 return
+        if getattr(entity, "has_width", False):
+            drawing.skipped["width of a polyline (its centre line is kept)"] += 1
         if dxf.is_supported("thickness") and dxf.thickness:
             drawing.skipped["thickness that makes a wall of a line (the line is kept)"] += 1
 
@@ -85,7 +90,9 @@ class Entities:
         return self._drawing.add_points(Patch(_array(points), []).moved(self._transform).points.tolist())
 
     def _path(self, points: Iterable[Any]) -> None:
-        self._drawing.add_path(self._points(points), self._groups)
+        if len(own := self._points(points)) < 2:
+            self._drawing.skipped["polyline of one point"] += 1
+        self._drawing.add_path(own, self._groups)
 
     def _mesh(self, points: Iterable[Any], faces: Iterable[Sequence[int]]) -> None:
         self._drawing.add_patch(Patch(_array(points), list(faces)).moved(self._transform), self._groups)
@@ -109,6 +116,8 @@ class Entities:
     def _outline(self, entity: Any, rows: Sequence[Sequence[float]], closed: bool) -> None:
         """Rows of x, y, z and bulge: the tangent of a quarter of the angle that the next segment turns through."""
         plane = _plane(entity)
+        if len(rows) < 2:
+            self._drawing.skipped["polyline of one point"] += 1
         for (x, y, z, bulge), (to_x, to_y, to_z, _) in pairwise([*rows, *rows[:closed]]):
             if abs(bulge) < 1e-6 or (x, y) == (to_x, to_y):
                 self._path(np.array([(x, y, z), (to_x, to_y, to_z)]) @ plane)

@@ -82,6 +82,8 @@ def _drawing(sections: dict[str, list[str]], modern: bool) -> Drawing:
             raise ModelError(f"an element has the nodes {list(tags[:9])}, which are not all there. Save it again.")
         groups = tuple(names.get((dimension, abs(tag))) or f"physical_{abs(tag)}" for tag in physical if tag)
         drawing.add_cell([position[tag] for tag in tags], corners, groups)
+    if names and not modern and not any(own for _, own in (*drawing.faces, *drawing.lines, *drawing.marks)):
+        drawing.skipped["empty physical group (format 2.2 loses them all with SaveAll; use 4.1)"] += len(names)
     return drawing
 
 

@@ -70,9 +70,10 @@ def _statements(text: str) -> Iterator[tuple[int, list[str]]]:
 
 def _add_curve(drawing: Drawing, curve: _Curve, weights: dict[int, float]) -> None:
     _, basis, degree, limits, vertices, knots, groups = curve
-    if degree == 1 and (not knots or (min(limits) <= knots[0] and knots[-1] <= max(limits))):
+    known = basis[-1:] in (["bspline"], ["bezier"])
+    if known and degree == 1 and (not knots or (min(limits) <= knots[0] and knots[-1] <= max(limits))):
         drawing.add_path(vertices, groups)
-    elif knots and basis[-1:] in (["bspline"], ["bezier"]) and 0 < degree < len(vertices):
+    elif known and knots and 0 < degree < len(vertices):
         if basis[-1] == "bezier":
             knots = [knots[0], *(knot for knot in knots for _ in range(degree)), knots[-1]]
         drawing.control_points.update(vertices)
@@ -137,7 +138,7 @@ class _Reader:
                 drawing.skipped["NURBS surface (export as a polygon mesh)"] += 1
             case _ if keyword in _WITHOUT_GEOMETRY:
                 pass
-            case _ if keyword in ("call", "csh"):
+            case _ if keyword in ("call", "csh", "bsp", "bzp", "cdc", "cdp", "res"):
                 drawing.skipped[f"{keyword} statement"] += 1
             case _:
                 # A damaged vertex would shift the numbers of all that follow.

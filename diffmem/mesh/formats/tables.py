@@ -1,13 +1,15 @@
 """A table of nodes, with tables of the elements and lines between them."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from diffmem.errors import ModelError
+from diffmem.errors import ModelError, listing
 from diffmem.mesh.drawing import Drawing, Groups
-from diffmem.mesh.mesh import Floats
+from diffmem.mesh.mesh import Floats, folded
+from diffmem.notices import warn
 from diffmem.text import NumberTable, read_table
 from diffmem.text.units import in_usual_case
 
@@ -70,12 +72,18 @@ def _connections(path: Path | None, sizes: tuple[int, ...]) -> list[tuple[str, l
                 f"{path}: its four columns may be numbered triangles, or quadrilaterals. "
                 "Add a first row: id, n1, n2, n3 for the first, or n1, n2, n3, n4 for the second."
             )
-    if number is not None:
-        values = np.delete(values, number, axis=1)
+    values = values[:, _in_turn([column for column in range(values.shape[1]) if column != number], table.names)]
     if values.shape[1] not in sizes:
         counts = " or ".join(map(str, sizes))
         raise ModelError(f"{path}: a row needs {counts} node numbers, not {values.shape[1]}. Check the columns.")
     return list(zip((f"{path}: line {line}" for line in table.lines), values.tolist(), _groups(table), strict=True))
+
+
+def _in_turn(columns: list[int], names: tuple[str, ...]) -> list[int]:
+    """Names such as n1, n2, n3 or i, j, k give the order of the corners, wherever their columns stand."""
+    own = [folded(names[column]) for column in columns] if names else []
+    counted = len({name[:-1] for name in own}) == 1 and "".join(sorted(name[-1:] for name in own)) in "01234 abcd ijkl"
+    return sorted(columns, key=lambda column: folded(names[column])) if counted else columns
 
 
 def _first_number(nodes: Path, count: int, rows: list[tuple[str, list[float], Groups]]) -> int:
@@ -88,5 +96,12 @@ def _first_number(nodes: Path, count: int, rows: list[tuple[str, list[float], Gr
 
 
 def _groups(table: NumberTable) -> Iterator[Groups]:
+    alike = defaultdict(list)
+    for name in dict.fromkeys(name for column in table.labels.values() for name in column):
+        alike[folded(name).rstrip(".")].append(name)
+    for names in (names for names in alike.values() if len(names) > 1):
+        warn(
+            f"{table.path}: {listing(map(repr, names))} were read as different groups. If they are one, spell it alike."
+        )
     for row in range(len(table.values)):
         yield tuple(column[row] for column in table.labels.values() if column[row])

@@ -36,6 +36,8 @@ def read_vtu(path: Path) -> Drawing:
             if all(block.dtype.kind in "iu" and block.size == len(block) for block in blocks)
             and len(np.unique(np.concatenate(blocks))) <= _MOST_GROUPS
         }
+        unused = [*mesh.point_data, *(name for name in mesh.cell_data if name not in arrays)]
+        drawing.skipped.update(f"array {name[:30]!r}" for name in unused)
         count = len(drawing.add_points(np.pad(mesh.points, ((0, 0), (0, 3 - mesh.points.shape[1]))).tolist()))
         for number, block in enumerate(mesh.cells):
             corners = _CORNERS.get(re.sub(r"\d+$", "", block.type))
