@@ -211,6 +211,11 @@ def _header(above: Sequence[_Row], data: Sequence[_Row], delimiter: str) -> tupl
                 cure = "Fill the columns that are empty, or remove their names."
             line = above[len(rows) - 1].line
             raise ModelError(f"line {line} names {len(rows[-1])} columns, but the rows below have {width}. {cure}")
+        if rows and len(rows[-1]) > width and {"x", "y"} <= {re.split(r"\W", _folded(cell))[0] for cell in rows[-1]}:
+            warn(
+                f"Line {above[len(rows) - 1].line} has {len(rows[-1])} words and the rows below have {width} values, "
+                "so it was taken as a title. If it names the columns, fill any that is empty, and give each one word."
+            )
         return [], []
     found = [_WITH_UNIT.fullmatch(cell) for cell in rows[-1]]
     names = [match[1].strip() if match else cell for match, cell in zip(found, rows[-1], strict=True)]

@@ -159,3 +159,8 @@ def test_a_millinewton_is_no_meganewton(table_of):
 def test_rows_that_stop_short_of_the_header_get_no_advice_on_decimal_commas(table_of):
     with pytest.raises(ModelError, match="names 3 columns, but the rows below have 2. Fill the columns"):
         table_of("x,y,cp\n1.5,1\n4.5,1\n")
+
+
+def test_an_empty_column_between_spaces_does_not_shift_the_others_unsaid(table_of):
+    with pytest.warns(ModelWarning, match="Line 1 has 4 words and the rows below have 3 values"):
+        table_of("id X [m] Y [m] Z [m]\n1 0 0\n2 4 0\n")
