@@ -82,7 +82,8 @@ def _tail_over_density(a: Array, b: Array, t: Array) -> Array:
         return (state[0] < _MOST_TERMS) & ((state[0] < _FEWEST_TERMS) | (state[-1] > 1e-15).any())
 
     one = jnp.ones_like(t)
-    _, value, *_, change = jax.lax.while_loop(going, term, (jnp.array(1), one, one, 0 * one, one))
+    start: tuple[Array, ...] = (jnp.array(1), one, one, 0 * one, one)
+    _, value, *_, change = jax.lax.while_loop(going, term, start)
     return jnp.where(change > 1e-15, jnp.nan, 1.0) / (a * value)
 
 

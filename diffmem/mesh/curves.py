@@ -87,7 +87,7 @@ class Tracer:
         stops = sorted(self._stops(samples, chords, turns))
         turned = np.cumsum(np.r_[0, turns, 0])
         if is_closed(samples):
-            stops = stops or [(0.0, *self._add(samples[:1]))]
+            stops = stops or [(0.0, self._add(samples[:1])[0])]
             stops.append((stops[0][0] + len(chords), stops[0][1]))
             samples, turned = np.vstack([samples, samples[1:]]), np.r_[turned, turned[-1] + turned[1:]]
         else:
