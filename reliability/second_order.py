@@ -11,11 +11,13 @@ from scipy.special import ndtr, ndtri
 from reliability.errors import InvalidProblem, NoDesignPoint, checked_number, is_traced
 from reliability.first_order import FormResult, form
 from reliability.joint import Variables, as_joint
-from reliability.limit_state import LimitState, in_standard_space, with_gradient
+from reliability.limit_state import LimitState, Standard, in_standard_space, with_gradient
 from reliability.special import Floats, inverse_mills
+from reliability.systems import multinormal
 
 _FORMULAS = ("breitung", "hohenbichler", "tvedt")
 _NEGLIGIBLE = 1e-3  # of pf: a design point this remote may be a corner
+_DRAWS, _MOST_EVALUATIONS = 2**14, 256  # in the union of the half-spaces, and of g where they overlap
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class SormResult:
     hohenbichler: float
     tvedt: float
     curvatures: Floats  # at the nearest point, ascending; positive where the surface bends away from the origin
-    points: tuple["SormResult", ...] = ()  # from `sorm`: each design point that was added, alone
+    points: tuple["SormResult", ...] = ()  # from `sorm`: each design point of the union, alone
 
 
 def sorm(
@@ -39,7 +41,7 @@ def sorm(
     correlation: ArrayLike | None = None,
     first_order: FormResult | None = None,
 ) -> SormResult:
-    """SORM with exact Hessians, summed over the design points of `first_order`, which defaults to `form`.
+    """SORM with exact Hessians, for the union of the design points of `first_order`, which defaults to `form`.
 
     Refused without a converged design point, at a corner, and where the surface curls round the origin too tightly.
     """
@@ -62,13 +64,37 @@ def sorm(
                 raise InvalidProblem("first_order is not on this limit state. Give it the same problem as form.")
             far, _, curvatures = _far_side(each.point, gradient, hessian, sign)
             points += (_result(far, sign, curvatures),)
-            parts.append((far, curvatures))
+            parts.append((far, curvatures, -sign * gradient / np.linalg.norm(gradient)))
         except InvalidProblem:
             if ndtr(-abs(each.beta)) >= _NEGLIGIBLE * ndtr(-abs(found.beta)):
                 raise
-    # Only the far side's probabilities add up, and that is the safe side when beta is negative.
-    total = np.sum([far for far, _ in parts], axis=0)
-    return _result(total, sign, parts[0][1], points)
+    fars, normals = np.array([far for far, _, _ in parts]), np.array([normal for *_, normal in parts])
+    if len(parts) == 1:
+        return _result(fars[0], sign, parts[0][1], points)
+    kept = 1 - _cancelled(in_standard_space(limit_state, joint), sign, fars[:, 0], normals)
+    return _result(kept * np.array([_union(own, normals) for own in fars.T]), sign, parts[0][1], points)
+
+
+def _union(far: Floats, normals: Floats) -> float:
+    """Of the far sides, each as the half-space that has its probability. They are safe where beta is negative."""
+    return multinormal(-ndtri(far), alpha=normals).pf if np.all((far >= 0) & (far < 1)) else np.nan
+
+
+def _cancelled(limit_state: Standard, sign: float, far: Floats, normals: Floats) -> float:
+    """The share of the union in which half-spaces overlap, and g has the origin's sign again, as a product may."""
+    rng, limits = np.random.default_rng(0), -ndtri(far)
+    if not far.sum() > 0:
+        return 0.0
+    side, u = rng.choice(len(far), _DRAWS, p=far / far.sum()), rng.standard_normal((_DRAWS, normals.shape[1]))
+    beyond = -ndtri(far[side] * (1 - rng.random(_DRAWS)))
+    u += (beyond - (u * normals[side]).sum(axis=1))[:, None] * normals[side]
+    weights = 1 / np.maximum((u @ normals.T > limits).sum(axis=1), 1)
+    overlap, tried = weights[weights < 1].sum() / weights.sum(), np.flatnonzero(weights < 1)[:_MOST_EVALUATIONS]
+    if overlap < _NEGLIGIBLE:
+        return 0.0
+    return float(
+        overlap * np.average(sign * np.asarray(jax.lax.map(limit_state, u[tried])) > 0, weights=weights[tried])
+    )
 
 
 def sorm_at(point: ArrayLike, gradient: ArrayLike, hessian: ArrayLike) -> SormResult:

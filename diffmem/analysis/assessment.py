@@ -27,6 +27,10 @@ from diffmem.solver.model import Model
 from reliability import NoDesignPoint, SamplingResult, SormResult, SystemResult
 
 METHODS = ("linear", "product", "direct")
+SCOPE = (
+    "These searches start from the nominal loads and take the steel as straight. "
+    "The verdict also covers buckling and loads that reverse or are absent."
+)
 _FAR = 0.1  # between the linear β and the direct one; near β = 3 it is a factor of 1.4 in pf
 _MOST_SIDE_BY_SIDE = 50_000  # unknowns. Beyond this one factorisation keeps the cores busy, and memory counts.
 
@@ -63,6 +67,7 @@ class Assessment:
     influence: dict[str, Influence] = field(default_factory=dict)  # on the governing β
     leading: str | None = None  # the load that leads the governing case of Turkstra's rule
     nearest_collapse: float = np.inf  # standard deviations to the nearest point tried that had no equilibrium
+    scope: str = SCOPE
 
     @property
     def part_betas(self) -> dict[str, float]:
@@ -118,17 +123,43 @@ def assess(
     that may govern; the others get the expansion that was made nearest to their own design point.
     Checks and members are assessed too, unless `elements` is given or `parts` is false. `sorm` and `samples`
     (importance sampling) work on the solver itself, and need the method "direct".
+
+    The searches are local, and miss buckling. Use `diffmem.verdict` to tell whether a structure is safe.
     """
-    if method not in METHODS:
-        raise ModelError(f"There is no method {method!r}. {suggestion(method, METHODS)}")
-    name = require_fabric(model).definition.combination_name(combination)
-    chosen = chosen_elements(model, elements)
-    if (sorm or samples) and method != "direct":
-        raise ModelError('SORM and sampling start from the design point on the solver. Use the method "direct".')
+    check_request(require_fabric(model), method, on_solver=bool(sorm or samples))
+    name, chosen = model.definition.combination_name(combination), chosen_elements(model, elements)
     extras = _Extras(parts and elements is None, whole_roof, sorm, samples, seed, influence)
     every = not (elements is None or isinstance(elements, str))
     cases = [_case(model, name, load, method, chosen, every, extras, progress) for load in leading_loads(model, name)]
-    return cases[0] if len(cases) == 1 else _envelope(cases)
+    found = cases[0] if len(cases) == 1 else _envelope(cases)
+    return replace(found, warnings=(*collapse_warnings(found), *found.warnings))
+
+
+def check_request(model: Model, method: str, elements: Iterable[int] | None = None, on_solver: bool = False) -> None:
+    """Raises ModelError for what `assess` would refuse, before anything is solved."""
+    if method not in METHODS:
+        raise ModelError(f"There is no method {method!r}. {suggestion(method, METHODS)}")
+    if on_solver and method != "direct":
+        raise ModelError('SORM and sampling start from the design point on the solver. Use the method "direct".')
+    if elements is not None:
+        chosen_elements(require_fabric(model), elements)
+
+
+def collapse_warnings(found: Assessment) -> list[str]:
+    """Where the direct search met a collapse before a design point."""
+    methods = {"the fabric": "direct" if found.is_direct.any() else "linear"}
+    methods |= {name: part.method for name, part in found.parts.items()}
+    pairs = zip(methods.items(), found.part_betas.values(), strict=True)
+    later = [name for (name, method), beta in pairs if method != "direct" or beta > found.nearest_collapse]
+    if found.nearest_collapse == np.inf or not later:
+        return []
+    estimated = [name for name in later if methods[name] != "direct"]
+    return [
+        f"The structure has no stable equilibrium at a point {found.nearest_collapse:.2f} standard deviations from "
+        f"the median, so it collapses before {listing(later)} fails. diffmem.verdict gives the β of that."
+        + f" β of {listing(estimated)} is only the linear estimate."
+        * bool(estimated)
+    ]
 
 
 def _envelope(cases: list[Assessment]) -> Assessment:
@@ -181,7 +212,12 @@ def _case(
 
     def search_fabric(progress: Progress) -> DirectSearch:
         search = DirectSearch(model, name, space, states, nominal, found, progress, origin)
-        (search.search_all if every else search.search_governing)()
+        try:
+            (search.search_all if every else search.search_governing)()
+        except NoDesignPoint:
+            if search.nearest_collapse == np.inf:
+                raise
+            search.found, search.is_direct = found, is_direct  # collapse hides the design point
         return search
 
     tasks = [partial(assess_part, model, name, method, space, check, nominal, origin=origin) for check in checks]
@@ -216,19 +252,13 @@ def _carried_out(model: Model, searches: list[Callable[[Progress], Any]], progre
 
 def _direct_warnings(search: DirectSearch, linear: float, direct: float) -> list[str]:
     warnings = []
-    if search.nearest_collapse < direct:
-        warnings.append(
-            f"The structure has no stable equilibrium at a point {search.nearest_collapse:.2f} standard deviations "
-            "from the median. That is nearer than the fabric's design point, so collapse governs."
-        )
     if search.nearest_impossible < direct:
         warnings.append(
             f"The parameters are physically impossible at a point {search.nearest_impossible:.2f} standard deviations "
             "from the median, nearer than the design point. Truncate or correlate them in [random]."
         )
-    if abs(linear - direct) > _FAR:
-        side = "unsafe" if linear > direct else "safe"
-        warnings.append(f"Eq. 32 gives β {linear:.2f} and the solver {direct:.2f}: eq. 32 errs on the {side} side.")
+    if linear > direct + _FAR:
+        warnings.append(f"Eq. 32 gives β {linear:.2f} and the solver {direct:.2f}: eq. 32 errs on the unsafe side.")
     return warnings
 
 
@@ -258,6 +288,8 @@ def _with_extras(
         return result
     if extras.influence:
         result = replace(result, influence=influences(space, point, found.alpha[row]))
+    if not result.is_direct.any():
+        return result
     if extras.sorm:
         progress(f"{name}: second derivatives")
         result = replace(result, sorm=sorm_on_solver(model, name, space, states, row, point))

@@ -17,6 +17,7 @@ from reliability import NoDesignPoint, advance_search, start_search
 
 _TOLERANCE = 1e-4  # in standard deviations
 _MOST_SEARCHES = 25
+_MOST_COLLAPSES = 10  # in one search
 _DOUBT = 0.05  # the error allowed for in an expanded β, over the squared distance from where it was expanded
 _MOST_DOUBT = 2.0  # a larger one would have every element searched
 _NEARBY = 2.0  # standard deviations between two places of expansion
@@ -53,7 +54,7 @@ class DirectSearch:
         )
         self.found = DesignPoints(*(field.copy() for field in linear))
         self.is_direct = np.zeros(len(states), bool)
-        self.solves = 0
+        self.solves = self._collapses = 0
         self.nearest_collapse = np.inf  # the nearest trial point at which the structure had no equilibrium
         self.nearest_impossible = np.inf  # likewise, at which the parameters were not physical
         self._origin, self._last = origin, nominal
@@ -101,8 +102,8 @@ class DirectSearch:
         """The equilibrium at the design point, if there is one."""
         start = self.found.point[row] if np.isfinite(self.found.beta[row]) else np.zeros(len(self.space.names))
         search, about = start_search(start, tolerance=_TOLERANCE, max_beta=REACH), None
-        trials: list[Trial] = []
-        while not search.done:  # the search caps its own evaluations
+        trials, collapses = list[Trial](), self._collapses
+        while not search.done and self._collapses < collapses + _MOST_COLLAPSES:  # it caps its own evaluations
             self.progress(
                 f"{self.combination}: design point of element {self.states.element[row]}, solve {self.solves}"
             )
@@ -146,6 +147,7 @@ class DirectSearch:
         try:
             self._last = followed(self._last, values) or linearise(self.model, self.combination, values, self._last.x)
         except NoEquilibrium:
+            self._collapses += 1
             self.nearest_collapse = min(self.nearest_collapse, float(np.linalg.norm(u)))
             return None
         if not u.any():

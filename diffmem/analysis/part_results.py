@@ -56,13 +56,9 @@ def assess_part(
             found, is_direct = search.found, search.is_direct
         except NoDesignPoint as error:
             method = "linear"
-            warnings.append(f"{check.name}: its β is only the linear estimate, and may be too high. {error}")
+            if search.nearest_collapse == np.inf:
+                warnings.append(f"{check.name}: its β is only the linear estimate, and may be too high. {error}")
         collapse = search.nearest_collapse
-        if collapse < np.nanmin(found.beta, initial=np.inf):
-            warnings.append(
-                f"{check.name}: the structure has no stable equilibrium at a point {search.nearest_collapse:.2f} "
-                "standard deviations from the median, which is nearer than this part's design point."
-            )
     if np.isnan(found.beta).any():
         raise NoDesignPoint(f"Combination {combination!r}: {check.name} has no design point. Check [random].")
     effect = nominal.values[states.demand_factors].prod() * states.demand(nominal)

@@ -7,6 +7,7 @@ import typer
 from diffmem.cli.options import AsJson, ModelSource, Out, Settings, open_model
 from diffmem.cli.results import check_out, deliver
 from diffmem.cli.terminal import complain, heading, number, say, showing_progress, table
+from diffmem.cli.verdict import show_verdict
 
 if TYPE_CHECKING:
     from diffmem.analysis.codes import CodeCheck, CodeChecks
@@ -22,7 +23,7 @@ def check(
     as_json: AsJson = False,
     out: Out = None,
 ) -> None:
-    """Code checks of the fabric, beside its real β. Exit status 1 if one is not met."""
+    """Code checks of the fabric, beside the verdict on the whole structure. Exit status 1 if one is not met."""
     with showing_progress() as progress:
         model = open_model(source, settings, progress)
         check_out(out, model)
@@ -58,6 +59,8 @@ def _show(found: "CodeChecks", unit: str) -> None:
     if found.beta:
         betas = ", ".join(f"{beta:.2f} in {name}" for name, beta in found.beta.items())
         heading(f"The fabric's real β ({found.method}): {betas}.")
+    if found.verdict:
+        show_verdict(found.verdict)
 
 
 def _show_code(own: "CodeCheck", unit: str) -> None:

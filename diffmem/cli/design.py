@@ -1,5 +1,6 @@
 """`diffmem design`."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,7 +9,9 @@ import typer
 from diffmem.cli.options import AsJson, ModelSource, Settings, open_model
 from diffmem.cli.results import deliver
 from diffmem.cli.terminal import complain, heading, number, say, showing_progress, table
+from diffmem.cli.verdict import show_verdict
 from diffmem.errors import ModelError
+from diffmem.text.display import beta_figure
 
 if TYPE_CHECKING:
     from diffmem.analysis.design import Design
@@ -84,12 +87,14 @@ def _show(model: "Model", found: "Design") -> None:
         ]
     rows.append(["objective", "", number(found.initial_objective), number(found.objective), "", ""])
     table(["variable", "unit", "was", "is", "lower", "upper"], rows, text_columns=2)
-    heading("A fresh direct assessment of the new model")
+    heading("A fresh verdict on the new model")
     rows = [
-        [name, part, f"{beta:.3f}", f"{found.targets[name][part]:g}"]
+        [name, part, f"{beta:.3f}" if math.isfinite(beta) else beta_figure(beta), f"{found.targets[name][part]:g}"]
         for name, parts in found.beta.items()
         for part, beta in parts.items()
     ]
     table(["combination", "part", "β", "target"], rows, text_columns=2)
+    if found.verdict:
+        show_verdict(found.verdict)
     heading(found.message)
     say(f"Wrote {found.path}" if found.path else "No file was written.")

@@ -16,9 +16,9 @@ def report(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The HTML file. Default: the model's name, in this folder.")
     ] = None,
-    target: Annotated[float | None, typer.Option(help="The β to reach. Exit with status 1 if a part is below.")] = None,
+    target: Annotated[float | None, typer.Option(help="The β to reach. Exit with status 1 if a mode is below.")] = None,
     combination: Combinations = None,
-    method: Annotated[str, typer.Option(help="For β: direct, linear (eq. 32) or product (eq. 33).")] = "direct",
+    method: Annotated[str, typer.Option(help="For the maps: direct, linear (eq. 32) or product (eq. 33).")] = "direct",
     code: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A code that must be met, as in `check`. Repeatable.")
     ] = None,
@@ -32,7 +32,7 @@ def report(
     with showing_progress() as progress:
         model = open_model(source, settings, progress)
         from diffmem.report.document import check_report_path, make_report
-        from diffmem.report.verdict import verdict
+        from diffmem.report.summary import summary
 
         path = out or Path(f"{Path(source.removeprefix('example:')).stem}.html")
         check_report_path(model, path)
@@ -41,13 +41,13 @@ def report(
         found.save(path)
 
     def show() -> None:
-        own = verdict(found)
+        own = summary(found)
         heading(". ".join([own.figure, *(flag.text for flag in own.flags)]) + ".")
         for line in (own.statement, *own.caveats, f"Wrote {path}"):
             say(line)
 
     results = {"file": str(path), "met": found.met, "target": target, "governing": found.governing}
-    deliver("report", model, results | {"warnings": found.warnings}, as_json, None, show)
+    deliver("report", model, results | {"verdict": found.verdict, "warnings": found.warnings}, as_json, None, show)
     for warning in found.result_warnings:
         complain(f"Warning: {warning}")
     if not found.met:

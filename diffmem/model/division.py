@@ -17,7 +17,7 @@ _CORNER = np.radians(30)
 def member_numbers(definition: Definition) -> Indices:
     """For the lines of all beams in turn, the member of each: a chain of lines between joints.
 
-    A joint is an end, a branch, a corner, a hinge, a support that holds two translations, or where a cable or bar joins.
+    A joint is an end, a branch, a corner, a hinge, a support that holds two translations, or a cable's or bar's node.
     """
     lines, nodes = np.vstack([group.lines for group in definition.beams]), definition.mesh.nodes
     is_joint = (np.bincount(lines.ravel(), minlength=len(nodes)) != 2) | (definition.restrained[:, :3].sum(axis=1) > 1)

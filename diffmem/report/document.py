@@ -10,6 +10,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from diffmem.analysis.assessment import Assessment
+from diffmem.analysis.verdict.families import FABRIC_PART
 from diffmem.errors import ModelError
 from diffmem.files import check_target, write_text
 from diffmem.progress import Progress, silent
@@ -18,7 +19,7 @@ from diffmem.report.blocks import Block, Image, Notes, Section, Table, render
 from diffmem.report.fields import Field, result_fields
 from diffmem.report.findings import Findings, analyse
 from diffmem.report.pictures import panels, picture
-from diffmem.report.verdict import verdict
+from diffmem.report.summary import summary
 from diffmem.report.viewer import viewer_data
 from diffmem.solver.model import Model
 
@@ -34,10 +35,10 @@ class Report(Findings):
             title=definition.file.title or (definition.path.stem if definition.path else "Untitled model"),
             size=inputs.size(self.model),
             written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
-            verdict=verdict(self),
+            verdict=summary(self),
             warnings=self.warnings,
             sections=_sections(self),
-            data=viewer_data(self),
+            data=viewer_data(self) if self.states else None,
             plotly=Markup(get_plotlyjs()),
         )
 
@@ -49,7 +50,7 @@ class Report(Findings):
         return render("frame.html", page=Markup.escape(self.html))
 
     def __repr__(self) -> str:
-        found = verdict(self)
+        found = summary(self)
         return f"Report({'; '.join([found.figure, *(flag.text for flag in found.flags)])})"
 
 
@@ -98,20 +99,24 @@ def _section(key: str, title: str, blocks: Iterable[Block]) -> Section:
 
 
 def _reliability(found: Findings) -> Iterable[Block]:
-    model, spot = found.model, found.governing
-    if spot is None:
+    model, spot, whole = found.model, found.governing, found.verdict
+    if spot is None or whole is None:
         return
-    yield safety.betas(model, found.assessments, found.target)
-    maps = [(name, _weakest_map(model, own)) for name, own in found.assessments.items()]
-    marks = {spot.combination: spot.position} if spot.importance else {}
-    drawn = panels(model, [maps[start : start + 2] for start in range(0, len(maps), 2)], marks)
-    yield Image(
-        drawn.encoded("png"),
-        "β over the roof: red is the weakest." + " The ring marks the place that governs." * bool(marks),
-    )
-    for own in found.assessments.values():
-        spots = safety.weak_spots(model, own)
-        yield from (safety.importance(model, own, one) for one in spots if one is spots[0] or one.part not in own.parts)
+    yield safety.betas(model, whole)
+    if maps := [(name, _weakest_map(model, own)) for name, own in found.assessments.items()]:
+        marks = {spot.combination: spot.position} if spot.importance and spot.combination in found.assessments else {}
+        drawn = panels(model, [maps[start : start + 2] for start in range(0, len(maps), 2)], marks)
+        caption = "β over the roof: red is the weakest." + " The ring marks the place that governs." * bool(marks)
+        caption += " Apart from the places in the table, members are coloured without buckling." * bool(
+            model.structure.can_buckle or model.definition.beams
+        )
+        yield Image(drawn.encoded("png"), caption)
+    shown = set[tuple[str, bool]]()
+    for mode in whole.modes:  # in each combination: the lowest of all, and the fabric's
+        key, is_first = (mode.combination, mode.part == FABRIC_PART), mode.combination not in dict(shown)
+        if is_first or (key[1] and key not in shown):
+            shown.add(key)
+            yield safety.importance(model, mode)
     yield safety.methods(found.assessments, found.target)
 
 
@@ -129,7 +134,7 @@ def _sensitivity(found: Findings) -> Iterable[Block]:
 def _codes(found: Findings) -> Iterable[Block]:
     if found.checks:
         scope = "" if found.checks_required else "No code was named, so all that apply are shown for comparison. "
-        yield Notes("", [scope + "The checks cover the fabric only."])
+        yield Notes("", [scope + "The checks of stress cover the fabric only."])
         yield from safety.code_checks(found.model, found.checks)
         if remarks := [warning for warning in found.checks.warnings if warning not in found.warnings]:
             yield Notes("Remarks on the checks", remarks)

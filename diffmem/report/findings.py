@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
 
-from diffmem.analysis.assessment import METHODS, Assessment, assess
+from diffmem.analysis.assessment import METHODS, Assessment
 from diffmem.analysis.codes import CodeChecks, check_codes
 from diffmem.analysis.ponding import ponding
 from diffmem.analysis.sensitivity import Sensitivities, sensitivities
-from diffmem.errors import ModelError, suggestion
+from diffmem.analysis.verdict import Verdict, verdict
+from diffmem.analysis.verdict.maps import assessments_beside
+from diffmem.errors import ModelError, NoEquilibrium, suggestion
 from diffmem.progress import Progress
 from diffmem.report.inputs import physical_parameters
-from diffmem.report.safety import WeakSpot, weak_spots
+from diffmem.report.safety import WeakSpot, weak_spot
 from diffmem.solver.model import Model
 from diffmem.solver.state import State, require_model, solve
 from diffmem.text.display import point, quantity
@@ -31,22 +33,27 @@ class Findings:
     checks: CodeChecks | None
     checks_required: bool  # codes were named; otherwise they stand only for comparison
     checks_skipped: str  # why there are none
+    verdict: Verdict | None = None  # None if nothing is random
+    notes: tuple[str, ...] = ()  # on what the maps and tables leave out
 
     @cached_property
     def governing(self) -> WeakSpot | None:
-        """The lowest β of all parts and combinations."""
-        spots = (weak_spots(self.model, found)[0] for found in self.assessments.values())
-        return min(spots, key=lambda spot: spot.beta, default=None)
+        """The lowest β of all modes and combinations."""
+        if not self.verdict:
+            return None
+        if self.verdict.modes:
+            return weak_spot(self.model, self.verdict.modes[0])
+        return WeakSpot(next(iter(self.states)), "", "", "", (), "direct", math.inf, 0.0, {}, {})
 
     @property
     def collapse(self) -> Assessment | None:
-        """The combination in which the structure collapses nearer than any part fails. Its β is then only a bound."""
-        nearest = min(self.assessments.values(), key=lambda found: found.nearest_collapse, default=None)
-        return nearest if nearest and self.governing and nearest.nearest_collapse < self.governing.beta else None
+        """That of the combination in which the structure collapses before any part fails."""
+        top = self.verdict.modes[0] if self.verdict and self.verdict.modes else None
+        return self.assessments.get(top.combination) if top and top.is_collapse else None
 
     @property
     def target_met(self) -> bool:
-        return self.target is None or bool(self.governing and self.governing.beta >= self.target and not self.collapse)
+        return self.target is None or bool(self.verdict and self.verdict.met)
 
     @property
     def met(self) -> bool:
@@ -56,7 +63,8 @@ class Findings:
     @cached_property
     def result_warnings(self) -> tuple[str, ...]:
         model, length = self.model, self.model.units.length
-        found = [f"{name}: {warning}" for name, own in self.assessments.items() for warning in own.warnings]
+        found = list(self.verdict.warnings if self.verdict else ())
+        found += [f"{name}: {warning}" for name, own in self.assessments.items() for warning in own.warnings]
         for name, state in self.states.items() if model.definition.regions else ():
             if basins := ponding(model, state).basins:
                 deepest = max(basins, key=lambda basin: basin.depth)
@@ -87,29 +95,56 @@ def analyse(
         raise ModelError(f"There is no method {method!r}. {suggestion(method, METHODS)}")
     if target is not None and not (isinstance(target, Real) and math.isfinite(target)):
         raise ModelError("target: give a finite β, such as 3.")
-    is_assessed = bool(definition.regions and model.variables)
+    is_assessed = bool(model.variables and (definition.regions or _can_fail(model)))
     if target is not None and not is_assessed:
-        raise ModelError("target: β needs fabric and a [random] table. Add them, or leave the target out.")
+        raise ModelError(
+            "target: β needs a [random] table, and something that can fail. Add them, or leave the target out."
+        )
     named = [] if isinstance(codes, bool) else [codes] if isinstance(codes, str) else list(codes)
     required = bool(named or (codes is not False and definition.file.codes and definition.file.codes.check))
 
-    states, slopes, assessments = {}, {}, {}
+    whole = verdict(model, target, combinations=names, progress=progress) if is_assessed else None
+    states, slopes, notes = {}, {}, []
     for name in names:
         progress(f"{name}: equilibrium")
-        states[name] = solve(model, name)
+        try:
+            states[name] = solve(model, name)
+        except NoEquilibrium as error:
+            if not (whole and any(mode.combination == name for mode in whole.modes)):
+                raise
+            notes.append(f"Combination {name} has no statics. {error}")
+            continue
         if definition.regions:
             progress(f"{name}: derivatives")
             slopes[name] = sensitivities(model, name, physical_parameters(model))
-        if is_assessed:
-            assessments[name] = assess(model, name, method, whole_roof=True, influence=True, progress=progress)
+    assessments: dict[str, Assessment] = {}
+    if whole:
+        extras = {"whole_roof": True, "influence": True, "progress": progress}
+        assessments, more = assessments_beside(model, whole, states, method, **extras)
+        notes += more
     checks, skipped = None, "They were turned off."
     if codes is not False:
+        given_verdict = whole if len(names) == len(model.combinations) else None
         try:
             checks = check_codes(
-                model, named, method=method, assessments=assessments, at_limit=False, progress=progress
+                model,
+                named,
+                method=method,
+                assessments=assessments,
+                at_limit=False,
+                verdict=given_verdict,
+                progress=progress,
             )
         except ModelError as error:
             if required:
                 raise
             skipped = " ".join(error.problems)
-    return Findings(model, target, states, slopes, assessments, checks, required, "" if checks else skipped)
+    skipped = "" if checks else skipped
+    return Findings(model, target, states, slopes, assessments, checks, required, skipped, whole, tuple(notes))
+
+
+def _can_fail(model: Model) -> bool:
+    definition = model.definition
+    return bool(definition.beams or definition.file.check) or any(
+        own.table.strength or not own.tension_only for own in definition.axial
+    )

@@ -115,10 +115,10 @@ def assumptions(model: Model) -> Notes:
             items.append(f"The stress that is checked is its mean over a disc of {disc} in diameter.")
         if model.mesh.six_node:
             items.append("The elements have six nodes and are curved. Each is shown as four triangles.")
-    if model.variables and model.definition.regions:
+    if model.variables:
         items += [
             "β is a first-order reliability index, and pf = Φ(−β). Both hold for the period that the statistics of the "
-            "loads describe, and for each combination by itself. The statistics are the user's responsibility.",
+            "loads describe. The statistics are the user's responsibility.",
             "Random parameters act on the roof as built: its form is not found again for each value.",
             "Places that cannot govern have their β from an expansion of the stress. Equations are numbered as in Kato "
             "and Yoshino's paper on the reliability of membrane structures.",

@@ -79,7 +79,8 @@ def assessment_text(found: Assessment) -> str:
     place = f"{name}, {part.noun} {part.place}" if part else f"{top.region}, element {top.element}, {top.direction}"
     warned = f"; warnings: {len(found.warnings)}" * bool(found.warnings)
     return printable(
-        f"Assessment({found.combination}, {found.method}: β {beta_text(found.part_betas[name])} in {place}{warned})"
+        f"Assessment({found.combination}, {found.method}: β {beta_text(found.part_betas[name])} in {place}{warned}; "
+        "buckling and reversed loads are left to diffmem.verdict)"
     )
 
 

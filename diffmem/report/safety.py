@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from diffmem.analysis.assessment import Assessment
 from diffmem.analysis.codes import CodeChecks
 from diffmem.analysis.sensitivity import Sensitivities
+from diffmem.analysis.verdict import Mode, Verdict
+from diffmem.analysis.verdict.families import FABRIC_PART
 from diffmem.report.blocks import Bar, Block, Cell, Table, bar, beta_text, met_flag
 from diffmem.report.fields import COMPONENTS, tension_unit
-from diffmem.report.geometry import centres, members
+from diffmem.report.geometry import centres
 from diffmem.report.ranking import effects, most_stressed
 from diffmem.solver.model import Model
 from diffmem.text.display import number, point, quantity
@@ -22,7 +24,7 @@ _LONGEST_BETA = 12.0
 
 @dataclass(frozen=True)
 class WeakSpot:
-    """The lowest β of the fabric, of a check or of a group of members, in one combination."""
+    """A mode of failure, as the report names it."""
 
     combination: str
     part: str
@@ -41,31 +43,24 @@ class WeakSpot:
         return [(name, share) for name, share in ranked if share >= _LEAST_SHARE]
 
 
-def weak_spots(model: Model, found: Assessment) -> list[WeakSpot]:
-    """The lowest first."""
-    top, nodes, lines = found.governing, model.mesh.nodes, {own.name: own.lines for own in members(model)}
-    where = top.region, f"element {top.element}", f"{top.direction} stress", top.position
-    spots = [WeakSpot(found.combination, *where, found.method, top.beta, top.pf, top.design_point, top.importance)]
-    for name, part in found.parts.items():
-        among = nodes[lines[name]].mean(axis=1) if name in lines else nodes if part.noun == "node" else centres(model)
-        where = name, f"{part.noun} {part.place}", part.mode, tuple(among[part.place].tolist())
-        figures = part.beta, part.pf, part.design_point, part.importance
-        spots.append(WeakSpot(found.combination, *where, part.method, *figures))
-    return sorted(spots, key=lambda spot: spot.beta)
+def weak_spot(model: Model, mode: Mode) -> WeakSpot:
+    """The fabric goes by the name of its region."""
+    regions = model.definition.regions if mode.part == FABRIC_PART else ()
+    part = next((own.name for own in regions if mode.number in own.elements), mode.part)
+    figures = mode.beta, mode.pf, mode.design_point, mode.importance
+    return WeakSpot(mode.combination, part, mode.place, mode.mode, mode.position, "direct", *figures)
 
 
-def betas(model: Model, assessments: Mapping[str, Assessment], target: float | None) -> Table:
-    spots = sorted((spot for own in assessments.values() for spot in weak_spots(model, own)), key=lambda own: own.beta)
-    full = _full([spot.beta for spot in spots], target)
-    rows: list[list[Cell]] = []
-    for spot in spots:
-        tone = "" if target is None else "good" if spot.beta >= target else "bad"
-        mode = spot.mode + ("" if spot.method == assessments[spot.combination].method else " (linear estimate)")
-        shown = bar(spot.beta, beta_text(spot.beta), full, tone, target)
-        rows.append([spot.part, spot.combination, spot.place, mode, shown, number(spot.pf, 2)])
-    note = "The weakest place of the fabric, and of each other part that has a strength. ∞: no failure within reach."
-    note += "" if target is None else f" The line marks the target of {target:g}."
-    return Table("β of each part", ["part", "combination", "place", "fails by", "β", "pf"], rows, 5, note)
+def betas(model: Model, verdict: Verdict) -> Table:
+    target, rows = verdict.target, list[list[Cell]]()
+    full = _full([mode.beta for mode in verdict.modes], target)
+    for mode in verdict.modes:
+        tone = "" if target is None else "good" if mode.beta >= target else "bad"
+        shown, words = bar(mode.beta, beta_text(mode.beta), full, tone, target), mode.mode
+        where = weak_spot(model, mode).part, mode.combination + mode.without, mode.place
+        rows.append([*where, words + " (estimate)" * (not mode.converged), shown, number(mode.pf, 2)])
+    note = " ".join(verdict.unlisted) + ("" if target is None else f" The line marks the target of {target:g}.")
+    return Table("Ways to fail", ["part", "combination", "place", "fails by", "β", "pf"], rows, 5, note)
 
 
 def methods(assessments: Mapping[str, Assessment], target: float | None) -> Table:
@@ -86,15 +81,15 @@ def methods(assessments: Mapping[str, Assessment], target: float | None) -> Tabl
         for name, method, place, beta, pf, tone in entries
     ]
     note = (
-        "The linear method expands the stress about the nominal values. The direct one searches on the solver itself, "
-        "and is the one to rely on. The whole roof fails when any element tears."
+        "The linear method expands the stress about the nominal values. The direct one searches on the solver itself. "
+        "The whole roof fails when any element tears."
     )
     return Table("The fabric's β by each method", ["combination", "method", "place", "β", "pf"], rows, 4, note)
 
 
-def importance(model: Model, found: Assessment, spot: WeakSpot) -> Table:
+def importance(model: Model, mode: Mode) -> Table:
     units, variables = model.definition.parameters.units, model.variables
-    slopes = found.influence if spot.part == found.governing.region else {}
+    spot, slopes = weak_spot(model, mode), mode.influence
     rows: list[list[Cell]] = [
         [
             name + " *" * variables[name].assumed,
@@ -109,7 +104,7 @@ def importance(model: Model, found: Assessment, spot: WeakSpot) -> Table:
     columns = ["variable", "importance", "unit", "mean", "design point", *["dβ/d(mean)", "dβ/d(cov)"] * bool(slopes)]
     note = "Importance is the share of the uncertainty. The design point is the likeliest way to fail."
     note += " * Assumed statistics." * any(variables[name].assumed for name, _ in spot.drivers[:_MOST_BARS])
-    return Table(f"What drives β of {spot.part}: {found.combination}", columns, rows, 3, note)
+    return Table(f"What drives β of {spot.part}: {mode.combination}", columns, rows, 3, note)
 
 
 def sensitivity(model: Model, name: str, found: Sensitivities) -> Table:

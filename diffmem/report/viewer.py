@@ -10,7 +10,6 @@ from diffmem.report.fields import COMPONENTS, Field, derivative_fields, result_f
 from diffmem.report.findings import Findings
 from diffmem.report.geometry import line_labels, member_lines, region_numbers, supported_nodes
 from diffmem.report.pictures import view_axes
-from diffmem.report.safety import weak_spots
 from diffmem.text.display import printable
 
 _TABULATED = ("reaction", "reaction_moment", "rotation")  # nothing to see as colours
@@ -19,6 +18,7 @@ _TABULATED = ("reaction", "reaction_moment", "rotation")  # nothing to see as co
 def viewer_data(found: Findings) -> dict[str, Any]:
     model, (groups, numbers) = found.model, line_labels(found.model)
     origin = model.mesh.nodes.mean(axis=0)  # single precision cannot hold site coordinates
+    governing = found.governing.combination if found.governing else None
     return {
         "origin": origin.tolist(),
         "length": model.units.length,
@@ -32,7 +32,7 @@ def viewer_data(found: Findings) -> dict[str, Any]:
         "lineNumbers": numbers,
         "supports": supported_nodes(model).tolist(),
         "colours": MEMBERS | {"none": NO_VALUE},
-        "first": list(found.states).index(found.governing.combination) if found.governing else 0,
+        "first": [*found.states, governing].index(governing) % len(found.states),
         "combinations": [_combination(found, name, origin) for name in found.states],
     }
 
@@ -42,8 +42,8 @@ def _combination(found: Findings, name: str, origin: np.ndarray) -> dict[str, An
     fields, mark = [], None
     if assessment := found.assessments.get(name):
         fields += [_field(own, "Reliability") for own in result_fields(model, assessment)]
-        if (spot := weak_spots(model, assessment)[0]).beta < np.inf:
-            mark = (spot.position - origin).tolist()
+    if top := next((own for own in found.verdict.modes if own.combination == name), None) if found.verdict else None:
+        mark = (top.position - origin).tolist()
     fields += [_field(own, "Statics") for own in result_fields(model, state) if own.name not in _TABULATED]
     if slopes := found.sensitivities.get(name):
         derivatives = derivative_fields(model, slopes)

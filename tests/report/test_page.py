@@ -5,9 +5,9 @@ from html.parser import HTMLParser
 import jax
 import numpy as np
 import pytest
+from diffmem.report.verdict import verdict
 
 import diffmem
-from diffmem.report.verdict import verdict
 from tests.elements.test_lines import cantilever
 from tests.report.roofs import THAW, TIE, WINTER, tied_panel
 

@@ -14,6 +14,7 @@ from diffmem.analysis.calibration.sizing import PRESTRESS, Sizing, acting_loads
 from diffmem.analysis.random_space import RandomSpace
 from diffmem.analysis.sensitivity import require_fabric
 from diffmem.analysis.variants import region_parameters, scaled
+from diffmem.analysis.verdict import Verdict, verdict
 from diffmem.errors import ModelError, NoEquilibrium, suggestion
 from diffmem.mesh.mesh import Floats
 from diffmem.model.schema.calibration import CalibrationTable
@@ -27,6 +28,7 @@ _OMEGA = "analysis.omega"
 _NEGLIGIBLE = 0.01  # of the stress: an effect too small to divide by
 _ANCHOR = 0.02  # holds a factor that the family leaves open at its value from the design point
 _REFITS = 2
+_ROUNDING = 2e-3  # of the strength, so that what the searches leave of error does not decide the verdict
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class Calibration:
     strength_scale: float  # the factor on the model's strengths that gives exactly the target
     governing: Governing  # of the model at that strength
     warnings: tuple[str, ...]
+    verdict: Verdict | None = None  # of the whole structure with that strength, in this combination
 
 
 def calibrate(
@@ -116,7 +119,10 @@ def calibrate(
         return FactorSet(own.phi, own.gamma, beta, miss, float(np.exp(_size(base, own))))
 
     sets = {key: judged(own) for key, own in factors.items()}
-    return Calibration(name, method, target, sets, tuple(family), float(np.exp(size)), governing, tuple(warnings))
+    whole = verdict(base.sized(size + _ROUNDING), target, combinations=name, progress=progress)
+    warnings += whole.warnings
+    scale = float(np.exp(size))
+    return Calibration(name, method, target, sets, tuple(family), scale, governing, tuple(warnings), whole)
 
 
 def _size(sizing: Sizing, factors: SeparatedFactors) -> float:

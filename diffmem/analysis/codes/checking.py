@@ -11,6 +11,9 @@ from diffmem.analysis.codes.rules import SHORT_TERM_SHARE, SOURCE, TITLES, Rules
 from diffmem.analysis.limit_states import chosen_elements, fabric_limit_states
 from diffmem.analysis.sensitivity import require_fabric
 from diffmem.analysis.variants import fabric_strengths, scaled, stress_under
+from diffmem.analysis.verdict import Mode, Verdict
+from diffmem.analysis.verdict import verdict as verdict_of
+from diffmem.analysis.verdict.maps import assessments_beside
 from diffmem.errors import ModelError, NoEquilibrium, listing, suggestion
 from diffmem.mesh.mesh import Floats
 from diffmem.model.schema.codes import CodesTable
@@ -55,6 +58,7 @@ class CodeChecks:
     roles: dict[str, str]  # what each load was taken for
     warnings: tuple[str, ...]
     source: str = SOURCE
+    verdict: Verdict | None = None  # of the whole structure; None if nothing is random
 
 
 def check_codes(
@@ -64,25 +68,30 @@ def check_codes(
     method: str = "direct",
     assessments: Mapping[str, Assessment] | None = None,
     at_limit: bool = True,
+    verdict: Verdict | None = None,
     progress: Progress = silent,
 ) -> CodeChecks:
     """Check the fabric against `codes`: by default those in the model's [codes] table, or else all that apply.
 
     The codes are "japanese", "asce-tensile", "asce-air", "lrfd", "aij" and "norwegian". β is found by `method`, except
     for the combinations in `assessments`, which must be of the whole roof. `at_limit=False` saves the further
-    assessments behind `beta_at_limit`.
+    assessments behind `beta_at_limit`. The target of "norwegian" is held against the `verdict`, which is found here
+    if it is not given.
     """
     if method not in METHODS:
         raise ModelError(f"There is no method {method!r}. {suggestion(method, METHODS)}")
     checker = _Checker(require_fabric(model), method, progress)
     chosen = checker.chosen([codes] if isinstance(codes, str) else list(codes or checker.table.check))
-    found = checker.assessed(assessments or {}, required="norwegian" in chosen)
-    checks = {code: checker.against_target(found) if code == "norwegian" else checker.check(code) for code in chosen}
+    verdict, found = checker.assessed(assessments or {}, verdict, required="norwegian" in chosen)
+    checks = {
+        code: checker.against_target(verdict, found) if verdict and code == "norwegian" else checker.check(code)
+        for code in chosen
+    }
     if at_limit and found:
         checks |= {code: checker.with_beta_at_limit(checks[code]) for code in chosen if code != "norwegian"}
     beta = {name: float(result.beta.min()) for name, result in found.items()}
     met = all(check.met for check in checks.values())
-    return CodeChecks(met, checks, beta, method, checker.roles, tuple(dict.fromkeys(checker.warnings)))
+    return CodeChecks(met, checks, beta, method, checker.roles, tuple(dict.fromkeys(checker.warnings)), verdict=verdict)
 
 
 class _Checker:
@@ -108,28 +117,25 @@ class _Checker:
         applies = {"asce-air": inflated, "asce-tensile": not inflated, "norwegian": random}
         return list(dict.fromkeys(codes)) or [code for code in TITLES if applies.get(code, True)]
 
-    def assessed(self, given: Mapping[str, Assessment], required: bool) -> dict[str, Assessment]:
+    def assessed(
+        self, given: Mapping[str, Assessment], verdict: Verdict | None, required: bool
+    ) -> tuple[Verdict | None, dict[str, Assessment]]:
         model = self.model
         for name, result in given.items():
             if not np.array_equal(result.elements, np.arange(len(self.strength))):
                 raise ModelError(f"assessments: {name!r} covers only some elements. Assess the whole roof.")
         if not required and not model.variables:
-            return {}
-        try:
-            found = {
-                name: given.get(name) or assess(model, name, self.method, progress=self.progress)
-                for name in model.combinations
-            }
-        except (NoDesignPoint, NoEquilibrium) as error:
-            if required:
-                raise
-            self.warnings.append(f"β was not found. {error}")
-            return {}
+            return None, {}
+        verdict = verdict or verdict_of(model, progress=self.progress)
+        missing = [name for name in model.combinations if name not in given]
+        more, notes = assessments_beside(model, verdict, missing, self.method, progress=self.progress)
+        found = {name: own for name in model.combinations if (own := given.get(name) or more.get(name))}
+        self.warnings += [*verdict.warnings, *notes]
         for name, result in found.items():
             self.warnings += [f"{name}: {warning}" for warning in result.warnings]
-            if (part := result.governing_part) != "fabric":
-                self.warnings.append(f"{name}: {part} has β {result.part_betas[part]:.2f}, less than the fabric.")
-        return found
+            if (top := _lowest(verdict, name)) and top.part != "fabric":
+                self.warnings.append(f"{name}: {top.part} has β {top.beta:.2f}, less than the fabric.")
+        return verdict, found
 
     def check(self, code: str) -> CodeCheck:
         rules, combinations = rules_of(code, self.table), self.model.definition.combinations
@@ -153,20 +159,26 @@ class _Checker:
         unique = {(case.name, case.share): case for case in cases}.values()
         return _summary(code, [self._check_case(code, case, rules) for case in unique], notes)
 
-    def against_target(self, found: Mapping[str, Assessment]) -> CodeCheck:
+    def against_target(self, verdict: Verdict, found: Mapping[str, Assessment]) -> CodeCheck:
         table, cases = self.table, []
         target = target_beta(table.consequence, table.failure_mode)
-        for name, result in found.items():
-            beta = result.beta.min(axis=1)
-            for part in result.parts.values():
-                if part.noun == "element":
-                    np.minimum.at(beta, part.places, part.betas)
+        for name, loads in self.model.definition.combinations.items():
+            beta = np.full(len(self.strength), np.inf)
+            if result := found.get(name):
+                beta = result.beta.min(axis=1)
+                for part in result.parts.values():
+                    if part.noun == "element":
+                        np.minimum.at(beta, part.places, part.betas)
+            top = _lowest(verdict, name)
+            lowest = top.beta if top else np.inf
+            beta = np.append(np.maximum(beta, lowest), lowest)
             used = np.divide(target, beta, out=np.full(len(beta), np.inf), where=beta > 0)
-            at, loads = int(beta.argmin()), dict(self.model.definition.combinations[name])
-            cases.append(CaseCheck(name, loads, used, float(used[at]), at, "β", target, float(beta[at]), target))
+            at = top.number if top and top.place.startswith("element") else None
+            label = f"{name}: {top.mode} of {top.part}" if top and at is None else name
+            cases.append(CaseCheck(label, dict(loads), used[:-1], float(used[-1]), at, "β", target, lowest, target))
         notes = [
             f"The target is {target:.2f}: consequence {table.consequence}, failure mode {table.failure_mode}. "
-            "Utilisation is the target over β.",
+            "Utilisation is the target over the lowest β of any way to fail, apart from deflections.",
             "Table 5 prints 5.29 for a probability of 1e-7, and 3.71 for 1e-4. The true 5.20 and 3.72 are used.",
         ]
         return _summary("norwegian", cases, notes)
@@ -179,7 +191,7 @@ class _Checker:
         try:
             found = (assess(sized, name, self.method, parts=False) for name in sized.combinations)
             beta = min(float(result.beta.min()) for result in found)
-        except NoDesignPoint as error:
+        except (NoDesignPoint, NoEquilibrium) as error:
             self.warnings.append(f"{check.code}: β at the limit was not found. {error}")
             return check
         return replace(check, beta_at_limit=beta)
@@ -214,6 +226,10 @@ class _Checker:
         table = np.zeros((len(self.model.mesh.triangles), 3))
         np.maximum.at(table, (self.states.element, self.states.direction), rows)
         return table[:, :2]
+
+
+def _lowest(verdict: Verdict, combination: str) -> Mode | None:
+    return next((own for own in verdict.modes if own.combination == combination and not own.is_deflection), None)
 
 
 def _summary(code: str, cases: list[CaseCheck], notes: list[str]) -> CodeCheck:

@@ -1,21 +1,25 @@
 """`design`: optimise, write the new model, and assess what was written."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import Any
 
-from diffmem.analysis.assessment import Assessment, assess
+from diffmem.analysis.assessment import Assessment
 from diffmem.analysis.checks import model_checks
-from diffmem.analysis.design.constraints import FABRIC_PART, Watch
+from diffmem.analysis.design.constraints import Watch
 from diffmem.analysis.design.model_file import as_text, changed_model
 from diffmem.analysis.design.objective import Objective, Term
 from diffmem.analysis.design.optimiser import Optimum
 from diffmem.analysis.design.optimiser import minimise as optimise
 from diffmem.analysis.design.variables import DesignSpace, Variable
 from diffmem.analysis.sensitivity import require_fabric
+from diffmem.analysis.verdict import Verdict, verdict
+from diffmem.analysis.verdict.families import FABRIC_PART
+from diffmem.analysis.verdict.maps import assessments_beside
 from diffmem.errors import ModelError, listing, suggestion
 from diffmem.files import check_target, write_text
 from diffmem.model.definition import Definition, define
@@ -30,7 +34,7 @@ from diffmem.solver.model import Model, load
 class Design:
     """If the target is not `met`, this is the safest design that was found, and no file is written."""
 
-    met: bool  # by a fresh direct assessment of the new model
+    met: bool  # by a fresh verdict on the new model
     message: str
     values: dict[str, float]  # of the variables, and of what is linked to them
     initial: dict[str, float]
@@ -45,6 +49,7 @@ class Design:
     warnings: tuple[str, ...]
     model: Model = field(repr=False)
     assessments: dict[str, Assessment] = field(repr=False)
+    verdict: Verdict | None = field(default=None, repr=False)
 
 
 def design(
@@ -57,7 +62,7 @@ def design(
     out: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> Design:
-    """The least objective at which the fabric, the members and the checks reach the target β in every combination.
+    """The least objective at which every mode of failure reaches the target β in every combination.
 
     Arguments replace the keys of the model's [design] table. `vary` gives (lower, upper) by name; with none, the
     fabric's strengths vary. `minimise` may also be a JAX function of a dict of the variables. The new model is
@@ -75,21 +80,26 @@ def design(
     objective = Objective(space, minimise if callable(minimise) else table.minimise)
     _written(space, space.values(space.start), path)  # a model that cannot be written should not cost the search
 
-    watch = Watch(space, lambda combination, part: aims[combination][part])
+    watch = Watch(space, partial(_target_of, table, aims))
     optimum = optimise(objective, watch, space.start, table.iterations, progress)
     values = space.values(optimum.point, rounded=True)
     progress("Assessing the new model afresh")
     text, definition = _written(space, values, path)
     fresh = load(definition, progress=progress)
-    found = {name: assess(fresh, name, "direct", progress=progress) for name in fresh.combinations}
-    beta = {name: result.part_betas for name, result in found.items()}
+    whole = verdict(fresh, None if table.targets else table.target, progress=progress)
+    found, notes = assessments_beside(fresh, whole, fresh.combinations, "direct", progress=progress)
+    for mode in whole.modes:
+        aims[mode.combination].setdefault(mode.part, _target_of(table, aims, mode.combination, mode.part))
+    beta = {name: {part: whole.part_beta(name, part) for part in own} for name, own in aims.items()}
+    for name, result in found.items():  # of parts that are too safe for the verdict to list
+        beta[name] |= {part: own for part, own in result.part_betas.items() if beta[name][part] > own > whole.reach}
     met = all(beta[name][part] >= aim for name, own in aims.items() for part, aim in own.items())
     if met and path:
         write_text(path, text, model.definition.inputs)
     initial = {name: space.present[name] for name in values}
     return Design(
         met=met,
-        message=_verdict(met, optimum, beta, aims, _at_bounds(space, values)),
+        message=_message(met, optimum, beta, aims, _at_bounds(space, values)),
         values=values,
         initial=initial,
         variables=tuple(space.variables),
@@ -100,9 +110,10 @@ def design(
         converged=optimum.converged,
         iterations=optimum.iterations,
         path=path if met else None,
-        warnings=_warnings(space, found, aims, optimum.obstacle),
+        warnings=_warnings(whole, found, notes, optimum.obstacle),
         model=fresh if met else replace(fresh, definition=replace(definition, path=None)),
         assessments=found,
+        verdict=whole,
     )
 
 
@@ -119,6 +130,12 @@ def _targets(model: Model, table: DesignTable) -> dict[str, dict[str, float]]:
     if not all(aim for by_part in aims.values() for aim in by_part.values()):
         raise ModelError("design.target: give the β to reach, as in --target 3.5, or target = 3.5 in the table.")
     return aims
+
+
+def _target_of(table: DesignTable, aims: Mapping[str, Mapping[str, float]], combination: str, part: str) -> float:
+    """Loss of stability takes the target of the group that buckles, or else the combination's or the highest."""
+    own = aims[combination]
+    return own.get(part) or table.targets.get(combination) or table.target or max(own.values())
 
 
 def _written(space: DesignSpace, values: Mapping[str, float], path: Path | None) -> tuple[str, Definition]:
@@ -142,7 +159,7 @@ def _at_bounds(space: DesignSpace, values: Mapping[str, float]) -> list[str]:
     return [own.name for own in space.variables if not 1e-4 < own.place(values[own.name]) < 1 - 1e-4]
 
 
-def _verdict(
+def _message(
     met: bool,
     optimum: Optimum,
     beta: Mapping[str, Mapping[str, float]],
@@ -165,13 +182,10 @@ def _verdict(
     )
 
 
-def _warnings(
-    space: DesignSpace, found: Mapping[str, Assessment], aims: Mapping[str, Mapping[str, float]], obstacle: str
-) -> tuple[str, ...]:
-    definition, parts = space.model.definition, next(iter(aims.values()))
-    members = [group.name for groups in (definition.beams, definition.axial) for group in groups]
+def _warnings(whole: Verdict, found: Mapping[str, Assessment], notes: Sequence[str], obstacle: str) -> tuple[str, ...]:
     warnings = [f"{name}: {warning}" for name, result in found.items() for warning in result.warnings]
-    if unchecked := [name for name in members if name not in parts]:
+    warnings += [*whole.warnings, *notes]
+    if unchecked := [own.part for own in whole.not_assessed if own.key.endswith(".strength")]:
         warnings.append(f"{listing(unchecked)} has no strength in the model, so the design did not check it.")
     if obstacle:
         warnings.append(f"The search was held back by designs that could not be assessed. {obstacle}")

@@ -1,65 +1,72 @@
-"""The exact derivative of a direct β by design values: dβ/dd = (∂Z/∂d at the design point) / |∂Z/∂u|."""
+"""The derivative of a mode's β by the design variables, through the form that they decide."""
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from diffmem.analysis.limit_states import LimitStates
-from diffmem.analysis.random_space import RandomSpace
+from diffmem.analysis.design.variables import DesignSpace
+from diffmem.analysis.verdict.families import Family, Stresses
+from diffmem.analysis.verdict.gradient import by_nominal_values
+from diffmem.analysis.verdict.parts import families_of
+from diffmem.analysis.verdict.survey import Found
+from diffmem.analysis.verdict.trials import Trials
+from diffmem.errors import NoEquilibrium
 from diffmem.mesh.mesh import Floats
+from diffmem.progress import silent
+from diffmem.solver.buckling import Struts
 from diffmem.solver.design_gradient import design_gradient
-from diffmem.solver.linearisation import Linearisation
 from diffmem.solver.model import Model
-from reliability import sensitivities
 
-_LEAVES_THE_FORM = re.compile(r"^check\.|^analysis\.|\.strength(\.(warp|fill|shear))?$|\.section_modulus(_[yz])?$")
-
-
-def beta_gradient(
-    model: Model,
-    combination: str,
-    space: RandomSpace,
-    states: LimitStates,
-    row: int,
-    point: Floats,
-    about: Linearisation,
-    names: Sequence[str],
-    pinned: Collection[str] = (),
-    of_displacements: bool = False,
-) -> Floats:
-    """By `names`. `about` is the equilibrium at the design `point` of `row`.
-
-    A random variable follows its nominal value as its table says; one that is `pinned` is scaled as a whole.
-    """
-    known, by_values = model.definition.parameters, states.margin(about, row)[1]
-    by_point = space.gradient(point, by_values)
-    steepness = np.linalg.norm(by_point)
-    by_nominal = by_values / steepness
-    own, driven = np.split(space.slots, [len(space.names)])
-    by_nominal[own] = _through_statistics(model, space, point, -by_point / steepness)
-    # A driven parameter is its driver times the ratio of their nominal values.
-    leaders, by_logarithm = own[space.variable[len(own) :]], (by_values * about.values)[driven] / steepness
-    by_nominal[driven] = by_logarithm / model.nominal[driven]
-    np.subtract.at(by_nominal, leaders, by_logarithm / model.nominal[leaders])
-    whole = known.indices(pinned)
-    by_nominal[whole] = by_values[whole] / steepness * about.values[whole] / model.nominal[whole]
-    if model.finding is None or all(map(_LEAVES_THE_FORM.search, names)):
-        return by_nominal[known.indices(names)]
-    weights = -about.values[states.demand_factors].prod() / steepness * states.terms(about)[[row]].toarray()[0]
-    part = None if of_displacements else states.part
-    return design_gradient(model, combination, about, weights, names, part=part, by_nominal=by_nominal)
+_LEAVES_THE_FORM = re.compile(
+    r"^check\.|^analysis\.|\.strength(\.(warp|fill|shear))?$|\.(section_modulus(_[yz])?|torsion_modulus|shear_area|bow)$"
+)
+_STEP = 2e-4  # in the unit cube
+_SHORT_OF_COLLAPSE = 0.05  # in standard deviations, so that the step finds an equilibrium
 
 
-def _through_statistics(model: Model, space: RandomSpace, point: Floats, alpha: Floats) -> Floats:
-    """dβ by the nominal value of each random variable."""
-    slopes = sensitivities(space.joint, point, alpha)
-    # A mean and a std are linear in their own nominal value while it keeps its sign, so this step is exact.
-    step = np.where(model.nominal == 0, 1.0, model.nominal)
-    before, after = model.variables, replace(model, nominal=model.nominal + step).variables
-    changes = [
-        slopes.mean[name] * (after[name].mean - own.mean) + slopes.std[name] * (after[name].std - own.std)
-        for name, own in before.items()
-    ]
-    return np.array(changes) / step[space.slots[: len(space.names)]]
+class DesignGradient:
+    """At one point of the unit cube, whose roof is `model`."""
+
+    def __init__(self, space: DesignSpace, point: Floats, model: Model) -> None:
+        self.space, self.point, self.model = space, point, model
+
+    def __call__(self, found: Found) -> Floats:
+        model, names, family, trial = self.model, self.space.names, found.family, found.trial
+        by_nominal, steepness = by_nominal_values(model, found, self.space.pinned)
+        if model.finding is None or all(map(_LEAVES_THE_FORM.search, names)):
+            by_names = by_nominal[model.definition.parameters.indices(names)]
+        elif isinstance(family, Stresses):
+            scale = family.scale(trial.about.values)[found.row] / steepness
+            weights = -scale * family.states.terms(trial.about)[[found.row]].toarray()[0]
+            part = None if family.noun == "node" else family.states.part
+            by_names = design_gradient(
+                model, trial.case.combination, trial.about, weights, names, part=part, by_nominal=by_nominal
+            )
+        else:
+            return self._by_differences(found)
+        return by_names @ self.space.jacobian(self.point)
+
+    def _by_differences(self, found: Found) -> Floats:
+        """A critical load depends on the whole shape, and the form's adjoint covers only forces and displacements."""
+        family, case = found.family, found.trial.case
+        assert family
+        u, before = found.trial.u - _SHORT_OF_COLLAPSE * found.is_collapse * found.alpha, found.trial
+        trials = Trials(self.model, case.combination, before.struts, silent)
+        before = trials.at(case, u, before) or before
+        used, slopes = family.utilisation(before)[found.row], []
+        for step, model, struts, families in self._neighbours:
+            after = Trials(model, case.combination, struts, silent).at(case, before.u, before)
+            if after is None:
+                raise NoEquilibrium(f"Combination {case.combination!r}: a design this near collapse has no gradient.")
+            slopes.append((used - families[family.part].utilisation(after)[found.row]) / step)
+        return np.array(slopes) / np.linalg.norm(before.by_u(family.gradient(before, found.row)))
+
+    @cached_property
+    def _neighbours(self) -> list[tuple[float, Model, Struts, dict[str, Family]]]:
+        found = []
+        for step, axis in zip(np.where(self.point > 0.5, -_STEP, _STEP), np.eye(len(self.point)), strict=True):
+            model = self.space.roof(self.space.values(self.point + step * axis), self.model)
+            struts = Struts(model)
+            found.append((float(step), model, struts, {own.part: own for own in families_of(model, struts)}))
+        return found

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from diffmem.analysis.prestress_scatter import relaxed_prestress_notes
 from diffmem.analysis.verdict.families import FABRIC_PART
 from diffmem.analysis.verdict.mesh_effect import mesh_effect
 from diffmem.analysis.verdict.result import Mode, NotAssessed
@@ -30,7 +31,7 @@ def basis(
 ) -> tuple[str, ...]:
     notes = [*_loads(model, combinations)]
     notes += [f"Not assessed: {own.mode} of {own.part}. Give {own.key}." for own in missing]
-    notes += [*_strengths(model, planes), *_steel(model, compressed)]
+    notes += [*_strengths(model, planes), *_steel(model, compressed), *relaxed_prestress_notes(model)]
     for name, beta in ponds.items():
         when = "even under light loads" if beta == -np.inf else f"at β {beta:.1f}"
         notes.append(f"A pond first forms {when} in combination {name}. The weight of its water is not in the load.")
@@ -77,7 +78,7 @@ def _loads(model: Model, combinations: Sequence[str]) -> Iterator[str]:
         yield f"Not random, so taken at their nominal values: load {listing(fixed, _MOST_NAMES)}."
     for name, factors in chosen.items():
         if scaled := [f"{load} × {factor:g}" for load, factor in factors.items() if factor not in (0, 1)]:
-            yield f"Combination {name} scales its loads, and β is that of the scaled ones: {listing(scaled, _MOST_NAMES)}."
+            yield f"In combination {name}, β is that of factored loads: {listing(scaled, _MOST_NAMES)}."
 
 
 def _strengths(model: Model, planes: Sequence[Found]) -> Iterator[str]:
@@ -96,7 +97,7 @@ def _strengths(model: Model, planes: Sequence[Found]) -> Iterator[str]:
     if definition.regions and not any(table.deflection is None for table in definition.file.check.values()):
         yield "The fabric is taken as new and without seams or clamps. A [check.NAME] table gives those."
     if definition.file.analysis.strength_correlation < 1:
-        yield "β of any failure takes each strength as the same in all elements. --whole-roof uses strength_correlation."
+        yield "β of any failure takes each strength as the same in all elements, whatever strength_correlation is."
 
 
 def _steel(model: Model, compressed: set[str]) -> Iterator[str]:
@@ -144,11 +145,11 @@ def warnings_of(
     """What the user should act on."""
     warnings = [survey.fails_always for survey in surveys.values() if survey.fails_always]
     lowest = modes[0].beta if modes else np.inf
-    for mode in modes:
-        if not mode.converged and mode.beta < lowest + RELEVANT:
-            warnings.append(
-                f"The search for {mode.description} did not settle, so its β is an estimate. Go by β of any failure."
-            )
+    warnings += [
+        f"The search for {mode.description} did not settle, so its β is an estimate. Go by β of any failure."
+        for mode in modes
+        if not mode.converged and mode.beta < lowest + RELEVANT
+    ]
     if (nearest := min(own.trials.nearest_impossible for own in surveys.values())) < lowest:
         warnings.append(
             f"The parameters are physically impossible at a point {nearest:.2f} standard deviations from the median, "

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from diffmem.analysis.verdict.families import Place
+from diffmem.analysis.verdict.result import LOSS_OF_STABILITY
 from diffmem.analysis.verdict.trials import Trial, Trials
 from diffmem.mesh.mesh import Floats
-from diffmem.model.members import BeamGroup
+from diffmem.model.members import AxialGroup, BeamGroup
 from diffmem.solver.buckling import BEAMS, Struts
 from diffmem.solver.model import Model
 from diffmem.solver.stability import euler_ratios
@@ -27,7 +28,8 @@ class Stability:
 
     def __init__(self, model: Model, struts: Struts) -> None:
         self.model, self.struts = model, struts
-        groups = {group.name: group for group in (*model.definition.axial, *model.definition.beams)}
+        members: list[AxialGroup | BeamGroup] = [*model.definition.axial, *model.definition.beams]
+        groups = {group.name: group for group in members}
         self._lines = [(groups[name], line) for name, own in struts.groups.items() for line in range(len(own))]
         self.kinds = np.zeros(2 + struts.count, np.int64)
 
@@ -72,7 +74,7 @@ class Stability:
         group, line = self._lines[max(strut, 0)]
         drawn = int(group.drawn[line]) if isinstance(group, BeamGroup) else line
         return Place(
-            group.name, "loss of stability", "line", drawn, self.model.mesh.nodes[group.lines[line]].mean(axis=0)
+            group.name, LOSS_OF_STABILITY, "line", drawn, self.model.mesh.nodes[group.lines[line]].mean(axis=0)
         )
 
 

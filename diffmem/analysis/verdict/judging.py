@@ -2,23 +2,28 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from diffmem.analysis.influence import influences
+from diffmem.analysis.perturbation import REACH
 from diffmem.analysis.variants import remeshed
 from diffmem.analysis.verdict.basis import basis, warnings_of
 from diffmem.analysis.verdict.curvature import second_order_betas
+from diffmem.analysis.verdict.gradient import by_nominal_values
 from diffmem.analysis.verdict.marching import march
 from diffmem.analysis.verdict.parts import families_of, not_assessed
 from diffmem.analysis.verdict.ponds import pond_beta
-from diffmem.analysis.verdict.result import Mode, Verdict
-from diffmem.analysis.verdict.survey import RELEVANT, Found, Survey
+from diffmem.analysis.verdict.result import NO_EQUILIBRIUM, Mode, Verdict
+from diffmem.analysis.verdict.survey import FARTHEST, RELEVANT, Found, Survey
 from diffmem.analysis.verdict.system import SAMPLES, checked_by_sampling, planes_of, union_of
 from diffmem.analysis.verdict.trials import Trial, Trials
-from diffmem.errors import ModelError
+from diffmem.errors import ModelError, NoEquilibrium, listing
 from diffmem.model.division import divided
 from diffmem.notices import collecting_warnings
 from diffmem.progress import Progress, silent
@@ -59,6 +64,9 @@ def verdict(
         model = remeshed(model, divided(definition), progress)
     struts = Struts(model)
     surveys = {name: Survey(Trials(model, name, struts, progress), families_of(model, struts)) for name in names}
+    if not any(survey.families for survey in surveys.values()):
+        keys = [own.key for own in not_assessed(model, set())]
+        raise ModelError(f"Nothing in the model has a strength or can buckle, so it has no β. Give {listing(keys)}.")
     with one_thread():
         tasks = [partial(_explored, survey) for survey in surveys.values()]
         side_by_side = model.backend == "lapack" and len(model.structure.free) <= _MOST_SIDE_BY_SIDE
@@ -70,7 +78,7 @@ def verdict(
         check = checked_by_sampling(surveys, int(samples), seed, progress) if samples and is_open else None
         planes = planes_of(surveys)
         second, sorm_beta = second_order_betas(surveys, planes) if sorm and is_open else ({}, None)
-        modes = (*certain, *(_mode(own, second.get(own)) for own in _listed(planes)))
+        modes = (*certain, *(_mode(model, own, second.get(own)) for own in _listed(planes)))
         beta = modes[0].beta if modes else np.inf
         system_beta = check.beta if check else float(-ndtri(union_of(planes))) if is_open else -np.inf
         ponds = {name: pond for name, (_, pond) in zip(names, explored, strict=True) if pond < beta}
@@ -86,6 +94,7 @@ def verdict(
         modes=modes,
         not_assessed=missing,
         hidden={name: parts for name, parts in hidden.items() if parts},
+        reach=float(np.clip(beta, FARTHEST, REACH)),
         sampling=check,
         sorm_beta=sorm_beta,
         pond_beta=ponds,
@@ -122,22 +131,26 @@ def _listed(planes: list[Found]) -> list[Found]:
     return listed
 
 
-def _mode(found: Found, sorm_beta: float | None) -> Mode:
+def _mode(model: Model, found: Found, sorm_beta: float | None) -> Mode:
     trial, case = found.trial, found.trial.case
-    u = np.nan_to_num(found.beta * found.alpha) if found.is_collapse else trial.u
-    point, importance = trial.space.described(found.beta, u, found.alpha)
+    point, importance = trial.space.described(found.beta, found.point, found.alpha)
     point |= dict.fromkeys(case.absent if point else (), 0.0)
     if found.family:
-        part, mode, noun, number, position = found.family.place(trial, found.row)
+        part, words, noun, number, position = found.family.place(trial, found.row)
     else:
-        moves = np.linalg.norm(np.asarray(trial.about.u)[: len(nodes := trial.about.structure.points)], axis=1)
-        part, mode, noun, number = "structure", "no equilibrium", "node", int(moves.argmax())
-        position = np.asarray(nodes)[number]
+        nodes = model.definition.drawn.mesh.nodes
+        number = int(np.linalg.norm(np.asarray(trial.about.u)[: len(nodes)], axis=1).argmax())
+        part, words, noun, position = "structure", NO_EQUILIBRIUM, "node", model.mesh.nodes[number]
     figures = found.beta, float(ndtr(-found.beta)), point, importance, tuple(position.tolist())
     details = tuple(sorted(case.absent)), case.leading, found.converged, sorm_beta
-    return Mode(case.combination, part, mode, f"{noun} {number}", *figures, *details)
+    mode = Mode(case.combination, part, words, f"{noun} {number}", *figures, *details)
+    if found.family and np.isfinite(found.beta):
+        with suppress(NoEquilibrium):  # slack parts leave it with no derivatives
+            gradient = dict(zip(model.parameters, by_nominal_values(model, found)[0].tolist(), strict=True))
+            mode = replace(mode, gradient=gradient, influence=influences(trial.space, found.point, found.alpha))
+    return mode
 
 
 def _certain(survey: Survey) -> Mode:
-    centre = tuple(survey.trials.model.mesh.nodes.mean(axis=0).tolist())
-    return Mode(survey.trials.combination, "structure", "no equilibrium", "any load", -np.inf, 1.0, {}, {}, centre)
+    position = tuple(survey.trials.model.mesh.nodes[0].tolist())
+    return Mode(survey.trials.combination, "structure", NO_EQUILIBRIUM, "node 0", -np.inf, 1.0, {}, {}, position)

@@ -100,7 +100,8 @@ def _advance(survey: Survey, rays: list[Ray], radius: float) -> list[Trial]:
 def _is_alike(trial: Trial, other: Trial) -> bool:
     """Whether no force, stress or displacement differs enough to show anything new."""
     names = trial.about.structure.parts.keys() & {FABRIC, *STRUTS}
-    pairs = [(trial.about.u, other.about.u), *((trial.about.response(own), other.about.response(own)) for own in names)]
+    pairs = [(trial.about.response(own), other.about.response(own)) for own in names]
+    pairs.append((np.asarray(trial.about.u), np.asarray(other.about.u)))
     return all(np.abs(new - old).max(initial=0) <= _UNCHANGED * np.abs(old).max(initial=0) for new, old in pairs)
 
 

@@ -1,8 +1,12 @@
 """What `verdict` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from diffmem.analysis.influence import Influence
+from diffmem.errors import listing
 from diffmem.text.display import beta_figure
+
+LOSS_OF_STABILITY, NO_EQUILIBRIUM = "loss of stability", "no equilibrium"
 
 
 @dataclass(frozen=True)
@@ -22,11 +26,31 @@ class Mode:
     leading: str | None = None  # the load that leads in Turkstra's rule
     converged: bool = True  # otherwise β is an estimate from the nearest point that the search reached
     sorm_beta: float | None = None  # if it was asked for, and the surface is smooth there
+    gradient: dict[str, float] = field(default_factory=dict, repr=False)  # dβ by each nominal value, on the same form
+    influence: dict[str, Influence] = field(default_factory=dict, repr=False)  # dβ by each variable's statistics
+
+    @property
+    def number(self) -> int:
+        """Of the element, line or node."""
+        return int(self.place.split()[-1])
+
+    @property
+    def is_collapse(self) -> bool:
+        return self.mode in (LOSS_OF_STABILITY, NO_EQUILIBRIUM)
+
+    @property
+    def is_deflection(self) -> bool:
+        return self.mode == "deflection"
+
+    @property
+    def without(self) -> str:
+        names = (name.removeprefix("load.").removesuffix(".value") for name in self.absent)
+        return f", without load {' and '.join(names)}" if self.absent else ""
 
     @property
     def description(self) -> str:
-        without = f", without {' and '.join(self.absent)}" if self.absent else ""
-        return f"{self.mode} of {self.part} at {self.place}, in combination {self.combination}{without}"
+        place = "" if self.mode == NO_EQUILIBRIUM else f" at {self.place}"
+        return f"{self.mode} of {self.part}{place}, in combination {self.combination}{self.without}"
 
 
 @dataclass(frozen=True)
@@ -60,6 +84,7 @@ class Verdict:
     modes: tuple[Mode, ...]  # the lowest first
     not_assessed: tuple[NotAssessed, ...]
     hidden: dict[str, tuple[str, ...]]  # by combination, the parts that would fail only after collapse
+    reach: float  # the β beyond which no mode was looked for
     sampling: SamplingCheck | None
     sorm_beta: float | None  # of any failure, if it was asked for
     pond_beta: dict[str, float]  # by combination, the β at which a pond first forms, if one does before a failure
@@ -72,6 +97,13 @@ class Verdict:
         return min(own, default=float("inf"))
 
     @property
+    def unlisted(self) -> list[str]:
+        """Why a part may have no mode."""
+        hidden = [f"{listing(parts, 8)} in combination {name}" for name, parts in self.hidden.items()]
+        lines = [f"The structure collapses before these fail: {'; '.join(hidden)}."] * bool(hidden)
+        return [*lines, f"Ways to fail beyond β {self.reach:.0f} are not listed."]
+
+    @property
     def headline(self) -> str:
         figure = f"Lowest β: {beta_figure(self.beta, self.target)}"
         what = f", for {self.modes[0].description}." if self.modes else "."
@@ -80,7 +112,8 @@ class Verdict:
 
     @property
     def system_line(self) -> str:
-        figure = f"β of any failure: {beta_figure(self.system_beta)}"
+        second = "" if self.sorm_beta is None else f" ({beta_figure(self.sorm_beta)} by SORM)"
+        figure = f"β of any failure: {beta_figure(self.system_beta)}{second}"
         if (check := self.sampling) is None:
             return f"{figure}, not checked by sampling."
         count = f"{check.samples} samples and {check.solves} solves"

@@ -158,7 +158,7 @@ class Steel:
     def gradient(self, trial: Trial, row: int) -> Floats:
         about, slopes = trial.about, self._slopes(trial)[:, row]
         weights = np.bincount(self._entries[:, row], slopes[: len(self._entries)], about.response(self.of_solver).size)
-        total = about.weighted_gradient(self.of_solver, weights)
+        total = about.weighted_gradient(self.of_solver, weights.astype(float))
         np.add.at(total, self._slots[self._slots >= 0], slopes[_FORCES + 1 :][self._slots >= 0])
         if self._needs_modes and slopes[_FORCES]:
             _, mode, weight = (own[self._strut[row]] for own in trial.critical_ratios)

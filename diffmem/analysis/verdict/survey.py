@@ -21,6 +21,7 @@ _COARSE = 0.03  # the same for a mode that is not relevant
 RELEVANT = 1.2  # above the lowest β: a mode further off adds under 1% to the probability of failure
 FARTHEST = 12.0  # no mode is followed further, if something else fails long before
 _HEAD_START = 3.0  # of collapse in the order of the searches, since it bounds the others
+_SHORT_OF_COLLAPSE = 0.3
 _ALIKE = 0.9  # the cosine between two directions that lead to one design point
 _DOUBT = 0.05  # the error allowed for in an estimated β, over the squared distance from where it was estimated
 _MOST_SEARCHES = 200
@@ -44,6 +45,11 @@ class Found:
     @property
     def is_collapse(self) -> bool:
         return self.family is None or isinstance(self.family, Stability)
+
+    @property
+    def point(self) -> Floats:
+        """In standard space. That of a collapse lies just beyond the last equilibrium."""
+        return np.nan_to_num(self.beta * self.alpha) if self.is_collapse else self.trial.u
 
     @property
     def is_ultimate(self) -> bool:
@@ -145,7 +151,9 @@ class Survey:
             found = self._design_point(start, is_far)
             is_first = self._lowest_of(start.family) == np.inf
             if is_far and found and (found.beta < self.relevant(start.family) or (is_first and not found.converged)):
-                found = self._design_point(start._replace(near=found.trial, beta=found.beta, alpha=found.alpha)) or found
+                found = (
+                    self._design_point(start._replace(near=found.trial, beta=found.beta, alpha=found.alpha)) or found
+                )
             if found and not found.converged and found.beta > min(self._lowest_of(start.family), FARTHEST):
                 found = found if found.beta < self.relevant(start.family) else None
         if found and self._keep(found):
@@ -154,6 +162,12 @@ class Survey:
                 self.look(found.trial, [start.family], found)
             self._try_other_cases(found)
         return found
+
+    def resume(self, family: Family, row: int, case: Case, beta: float, alpha: Floats) -> None:
+        """Search from the design point that a like structure had."""
+        if origin := self.trials.origin(case):
+            short = (beta - _SHORT_OF_COLLAPSE * (family is self.stability)) * alpha
+            self.search(Start(family, row, case, self.trials.at(case, short, origin) or origin, beta, alpha))
 
     def follow_up(self, trial: Trial, family: Family) -> None:
         """Search from a failure that no design point explains."""
@@ -191,10 +205,16 @@ class Survey:
             return not any(own.row == start.row and alpha @ start.alpha > _ALIKE for own, alpha in tried)
         if any(family.kinds[own.row] == kind and alpha @ start.alpha > _ALIKE for own, alpha in tried):
             return False
+        if start.beta - min(start.doubt, 1) < self.relevant(family):
+            return True
         own_lowest = self._lowest_of(family)
         if own_lowest == np.inf and sum(own.family is family for own, _ in self._tried) >= 2:
             own_lowest = -np.inf  # it is out of reach, or hidden
-        return start.beta - min(start.doubt, 1) < self.relevant(family) or start.beta < own_lowest
+        alike = (own for own in self._waiting if own.family is family and own.case == start.case)
+        return start.beta < own_lowest - _COARSE and not any(
+            family.kinds[own.row] == kind and own.alpha @ start.alpha > _ALIKE and own.doubt < start.doubt
+            for own in alike
+        )
 
     def _keep(self, found: Found) -> bool:
         for own in self.found:

@@ -117,7 +117,7 @@ class _Sampler:
         u, weights, is_wide = self._draw(planes, count)
         beyond = u @ np.reshape([own.alpha for own in planes], (-1, self.size)).T - [own.beta for own in planes]
         nearest = beyond.max(axis=1, initial=-np.inf)
-        failed = (beyond > [_DEEP_IN_COLLAPSE if own.is_collapse else _DEEP for own in planes]).any(axis=1)
+        failed = np.asarray((beyond > [_DEEP_IN_COLLAPSE if own.is_collapse else _DEEP for own in planes]).any(axis=1))
         chance = np.maximum(self.share, ~is_wide * np.exp(-np.abs(nearest) / _BAND))
         is_taken, is_possible, misses = self.rng.random(count) < chance, np.ones(count, bool), []
         for name, survey in self.surveys.items():
@@ -142,7 +142,8 @@ class _Sampler:
                 ):
                     case, sample = tasks[row]
                     trial = survey.trials.solved(case, u[sample], table[row], x.copy()) if converged else None
-                    if not failed[sample] and ((family := trial and _failing(survey, trial)) or not trial):
+                    family = _failing(survey, trial) if trial and not failed[sample] else None
+                    if not failed[sample] and (family or not trial):
                         failed[sample] = True
                         if nearest[sample] < -_EXPLAINED:
                             misses.append(_Miss(case, u[sample], trial, family))

@@ -51,11 +51,15 @@ class Trial:
     def tangent_buckling(self) -> Buckling:
         return Buckling(self.struts, self.about, 1, straight=False)
 
+    @property
+    def is_absent(self) -> np.ndarray:
+        """For each random parameter."""
+        return np.isin(self.space.variable, [self.space.names.index(name) for name in self.case.absent])
+
     @cached_property
     def jacobian(self) -> Floats:
         """Of the random parameters by u."""
-        present = ~np.isin(self.space.variable, [self.space.names.index(name) for name in self.case.absent])
-        return np.asarray(_jacobian(self.space.transformation, self.u)) * present[:, None]
+        return np.asarray(_jacobian(self.space.transformation, self.u)) * ~self.is_absent[:, None]
 
     def by_u(self, by_values: Floats) -> Floats:
         return by_values[self.space.slots] @ self.jacobian
@@ -113,11 +117,13 @@ class Trials:
         values = self.values(case, u)
         try:
             model, name = self.model, self.combination
-            about = followed(near.about, values, _TOLERANCE) if near else linearise(model, name, values)
+            about = (
+                followed(near.about, values, _TOLERANCE, model.structure) if near else linearise(model, name, values)
+            )
         except NoEquilibrium as error:
             self.failure = str(error)
             return None
-        return about and Trial(case, u, about, self.spaces[case.leading], self.struts)
+        return Trial(case, u, about, self.spaces[case.leading], self.struts) if about else None
 
     def solved(self, case: Case, u: Floats, values: Floats, x: Floats) -> Trial:
         about = Linearisation(self.model.structure, values, self.factors, x)

@@ -6,6 +6,7 @@
   if (!probe.getContext("webgl")) return; // the still pictures remain
 
   const data = JSON.parse(byId("data").textContent);
+  if (!data) return; // no combination has an equilibrium
   const unpack = (text) => new Float32Array(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
   const rows = (text, width) => {
     const flat = unpack(text);

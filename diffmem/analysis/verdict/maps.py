@@ -1,0 +1,83 @@
+"""β of every element and line beside a verdict, which has the last word where the two differ."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from operator import index
+from typing import Any
+
+import numpy as np
+
+from diffmem.analysis.assessment import Assessment, assess, collapse_warnings
+from diffmem.analysis.limit_states import Direction
+from diffmem.analysis.part_results import PartResult
+from diffmem.analysis.verdict.families import FABRIC_PART
+from diffmem.analysis.verdict.result import Mode, Verdict
+from diffmem.errors import NoEquilibrium
+from diffmem.solver.model import Model
+from reliability import NoDesignPoint
+
+_SAME = 0.02  # between two figures for one β
+
+
+def assessments_beside(
+    model: Model, verdict: Verdict, names: Iterable[str], method: str, **options: Any
+) -> tuple[dict[str, Assessment], tuple[str, ...]]:
+    """`assess` of each combination that allows it, and a sentence on each that does not or that misses a mode."""
+    found, notes = {}, []
+    for name in names if model.definition.regions else ():
+        modes = [mode for mode in verdict.modes if mode.combination == name]
+        try:
+            own = assess(model, name, method, **options)
+        except (NoEquilibrium, NoDesignPoint) as error:
+            if not modes:
+                raise
+            notes.append(f"Combination {name} has no β for each element. {error}")
+            continue
+        if any(mode.is_collapse for mode in modes):  # the verdict says it better
+            own = replace(own, warnings=tuple(line for line in own.warnings if line not in collapse_warnings(own)))
+        found[name] = lowered = _lowered(model, own, modes) if method == "direct" else own
+        if lowered.governing is not own.governing:
+            notes.append(
+                f"In combination {name}, β of each element is that for loads near their nominal values. The fabric "
+                "fails sooner in another way, which only the elements named in the verdict show."
+            )
+    return found, tuple(notes)
+
+
+def _lowered(model: Model, found: Assessment, modes: list[Mode]) -> Assessment:
+    parts = dict(found.parts)
+    for mode in reversed(modes):
+        if mode.part in parts and not mode.is_collapse:
+            parts[mode.part] = _of_part(parts[mode.part], mode)
+        elif mode.part == FABRIC_PART and mode.number in found.elements:
+            found = _of_fabric(model, found, mode)
+    return replace(found, parts=parts)
+
+
+def _of_part(part: PartResult, mode: Mode) -> PartResult:
+    betas = np.where(part.places == mode.number, np.minimum(part.betas, mode.beta), part.betas)
+    if mode.beta >= part.beta:
+        return replace(part, betas=betas)
+    words = mode.mode.removesuffix(" stress")
+    figures: dict[str, Any] = {key: getattr(mode, key) for key in ("beta", "pf", "design_point", "importance")}
+    return replace(part, **figures, method="direct", place=mode.number, mode=words, betas=betas)
+
+
+def _of_fabric(model: Model, found: Assessment, mode: Mode) -> Assessment:
+    word = mode.mode.removesuffix(" stress")
+    direction = Direction(word) if word in list(Direction) else Direction.WARP
+    at, beta, is_direct = (found.elements == mode.number, index(direction)), found.beta.copy(), found.is_direct.copy()
+    if mode.beta > beta[at].min() - _SAME:
+        return found
+    beta[at], is_direct[at] = mode.beta, True
+    found = replace(found, beta=beta, is_direct=is_direct)
+    if mode.beta > found.governing.beta - _SAME:
+        return found
+    region = next(own.name for own in model.definition.regions if mode.number in own.elements)
+    keys = ("beta", "pf", "design_point", "importance", "position")
+    figures: dict[str, Any] = {key: getattr(mode, key) for key in keys}
+    stress = found.governing.stress if found.governing.element == mode.number else np.nan
+    top = replace(found.governing, **figures, element=mode.number, direction=direction, region=region, stress=stress)
+    # What was worked out at the other design point would only confirm its error.
+    influence = mode.influence if found.influence else {}
+    return replace(found, governing=top, influence=influence, roof=None, sorm=None, sampled=None)
