@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 import jax
 import numpy as np
 import pytest
-from diffmem.report.verdict import verdict
+from diffmem.report.summary import summary
 
 import diffmem
 from tests.elements.test_lines import cantilever
@@ -41,7 +41,7 @@ def test_the_verdict_names_the_member_that_governs(report):
 def test_beta_is_not_rounded_up_to_a_target_that_it_misses(report):
     found = report.assessments[WINTER]
     short = replace(found, parts={name: replace(part, beta=2.9996) for name, part in found.parts.items()})
-    shown = verdict(replace(report, assessments={WINTER: short}))
+    shown = summary(replace(report, assessments={WINTER: short}))
     assert (shown.figure, shown.tone) == ("β = 2.999", "bad")
 
 
@@ -49,7 +49,7 @@ def test_a_beta_that_a_corner_governs_is_called_into_doubt(report, model):
     def caveats(node):
         found = report.assessments[WINTER]
         top = replace(found.governing, element=int(np.argwhere(model.mesh.triangles == node)[0, 0]))
-        return " ".join(verdict(replace(report, assessments={WINTER: replace(found, governing=top, parts={})})).caveats)
+        return " ".join(summary(replace(report, assessments={WINTER: replace(found, governing=top, parts={})})).caveats)
 
     assert "touches a corner" in caveats(48) and "touches" not in caveats(24)
     assert f"for want of a strength: cable.{TIE}" in caveats(24)

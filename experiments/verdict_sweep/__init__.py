@@ -1,0 +1,1 @@
+"""The verdict beside brute force, on seeded structures."""
