@@ -75,6 +75,13 @@ def _free_name(source: str) -> Path:
     raise ModelError(f"{path.parent}: it holds too many designs. Name the new one with --out.")
 
 
+def _figure(found: "Design", combination: str, part: str, beta: float) -> str:
+    if math.isfinite(beta):
+        return f"{beta:.3f}"
+    is_hidden = found.verdict and part in found.verdict.hidden.get(combination, ())
+    return "only after collapse" if is_hidden else beta_figure(beta)
+
+
 def _show(model: "Model", found: "Design") -> None:
     heading(f"Design, after {found.iterations} steps")
     rows, units = [], model.definition.parameters.units
@@ -89,7 +96,7 @@ def _show(model: "Model", found: "Design") -> None:
     table(["variable", "unit", "was", "is", "lower", "upper"], rows, text_columns=2)
     heading("A fresh verdict on the new model")
     rows = [
-        [name, part, f"{beta:.3f}" if math.isfinite(beta) else beta_figure(beta), f"{found.targets[name][part]:g}"]
+        [name, part, _figure(found, name, part, beta), f"{found.targets[name][part]:g}"]
         for name, parts in found.beta.items()
         for part, beta in parts.items()
     ]

@@ -114,3 +114,15 @@ def test_sensitivities_of_a_truncated_variable_are_by_its_root():
     h = 1e-5
     differences = np.array([exact(1 + h, 1) - exact(1 - h, 1), exact(1, 1 + h) - exact(1, 1 - h)]) / (2 * h)
     assert [found.mean["S"], found.std["S"]] == pytest.approx(differences, rel=1e-6)
+
+
+@pytest.mark.parametrize("exclusive", [True, False])
+def test_sorm_does_not_add_design_points_that_overlap(exclusive):
+    """A product is safe again where both its factors have changed sign."""
+    a, b = stats.norm.sf([0.1, 0.15])
+
+    def limit_state(x):
+        return (0.1 - x["A"]) * (0.15 - x["B"]) if exclusive else jnp.minimum(0.1 - x["A"], 0.15 - x["B"])
+
+    found = sorm(limit_state, {"A": Normal(mean=0, std=1), "B": Normal(mean=0, std=1)})
+    assert found.pf == pytest.approx(a + b - (1 + exclusive) * a * b, abs=0.01)

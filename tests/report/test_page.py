@@ -5,9 +5,9 @@ from html.parser import HTMLParser
 import jax
 import numpy as np
 import pytest
-from diffmem.report.summary import summary
 
 import diffmem
+from diffmem.report.summary import summary
 from tests.elements.test_lines import cantilever
 from tests.report.roofs import THAW, TIE, WINTER, tied_panel
 

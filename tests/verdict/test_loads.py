@@ -77,7 +77,9 @@ def test_a_flat_panel_under_a_load_of_mean_zero_has_no_slope_to_start_from():
     model = diffmem.load(data)
 
     def excess(value):
-        return (np.asarray(diffmem.solve(model, parameters={"load.wind.value": value}).stress)[:, :2] / [30, 25]).max() - 1
+        return (
+            np.asarray(diffmem.solve(model, parameters={"load.wind.value": value}).stress)[:, :2] / [30, 25]
+        ).max() - 1
 
     beta = brentq(excess, 0.1, 10) / 0.8
     found = diffmem.verdict(model)

@@ -6,7 +6,20 @@ from scipy.optimize import brentq
 
 import diffmem
 from tests.verdict.frames import (
-    AREA, ENDS, EULER, INERTIA, LENGTH, MODULUS, STRONG, TUBE, YIELD, E, beta_of, column, column_curve, truss,
+    AREA,
+    ENDS,
+    EULER,
+    INERTIA,
+    LENGTH,
+    MODULUS,
+    STRONG,
+    TUBE,
+    YIELD,
+    E,
+    beta_of,
+    column,
+    column_curve,
+    truss,
 )
 
 
@@ -113,7 +126,9 @@ def test_the_gradient_of_beta_agrees_with_differences(data, names):
 
 def test_a_random_modulus_takes_its_share_of_a_collapse():
     data = column(EULER / 2)
-    data["random"] = {name: {"distribution": "lognormal", "cov": 0.15} for name in ("load.top.value", "beam.post.modulus")}
+    data["random"] = {
+        name: {"distribution": "lognormal", "cov": 0.15} for name in ("load.top.value", "beam.post.modulus")
+    }
     top = judged(data).modes[0]
     assert top.beta == pytest.approx(np.log(2) / np.sqrt(2 * np.log1p(0.15**2)), abs=0.02)
     assert top.importance == pytest.approx(dict.fromkeys(data["random"], 0.5), abs=0.01)

@@ -18,6 +18,7 @@ from diffmem.text.display import quantity
 
 _PERMANENT = ("dead", "self_weight")
 _MOST_NAMES = 8
+_SLIGHT = 0.05  # in β: about the scatter of the sampling
 
 
 def basis(
@@ -155,6 +156,6 @@ def warnings_of(
             f"The parameters are physically impossible at a point {nearest:.2f} standard deviations from the median, "
             "nearer than the design point, and such points count as safe. Truncate or correlate them in [random]."
         )
-    if target is not None and system_beta < target <= lowest:
+    if target is not None and system_beta + _SLIGHT < target <= lowest:
         warnings.append(f"Each mode meets the target, but β of any failure is {system_beta:.2f}.")
     return tuple(warnings)
