@@ -13,7 +13,7 @@ from reliability.first_order import FormResult, form
 from reliability.joint import Variables, as_joint
 from reliability.limit_state import LimitState, Standard, in_standard_space, with_gradient
 from reliability.special import Floats, inverse_mills
-from reliability.systems import multinormal
+from reliability.systems import ditlevsen_bounds, multinormal
 
 _FORMULAS = ("breitung", "hohenbichler", "tvedt")
 _NEGLIGIBLE = 1e-3  # of pf: a design point this remote may be a corner
@@ -77,7 +77,10 @@ def sorm(
 
 def _union(far: Floats, normals: Floats) -> float:
     """Of the far sides, each as the half-space that has its probability. They are safe where beta is negative."""
-    return multinormal(-ndtri(far), alpha=normals).pf if np.all((far >= 0) & (far < 1)) else np.nan
+    if not np.all((far >= 0) & (far < 1)):
+        return np.nan
+    lower, upper = ditlevsen_bounds(-ndtri(far), alpha=normals)
+    return lower if upper <= lower * (1 + _NEGLIGIBLE) else multinormal(-ndtri(far), alpha=normals).pf
 
 
 def _cancelled(limit_state: Standard, sign: float, far: Floats, normals: Floats) -> float:

@@ -53,7 +53,7 @@ class Findings:
 
     @property
     def target_met(self) -> bool:
-        return self.target is None or bool(self.verdict and self.verdict.met)
+        return self.target is None or bool(self.verdict and self.verdict.beta >= self.target)
 
     @property
     def met(self) -> bool:

@@ -60,7 +60,7 @@ def summary(found: Findings) -> Summary:
 def _facts(found: Findings) -> list[tuple[str, str]]:
     model, facts = found.model, []
     if found.governing and found.verdict:
-        facts.append(("Probability of that failure", number(found.governing.pf, 2)))
+        facts.append(("Probability of failure in that way", number(found.governing.pf, 2)))
         facts.append(("β of any failure", beta_text(found.verdict.system_beta)))
     if not (states := found.states.values()):
         return facts

@@ -103,7 +103,7 @@ class Buckling:
     def energies(self) -> tuple[Floats, Floats]:
         """What the compression releases and what bending takes up, (lines, modes), each mode in its own scale."""
         struts = self.struts
-        shapes = self._shapes(self._vectors, roughly=self.straight)
+        shapes = self._shapes(self._vectors, roughly=True)
         squares = (struts.strains @ shapes).reshape(struts.count, 3, 2, len(self.ratios)) ** 2
         bent = 12 * (squares[:, 1] + 5 * squares[:, 2]) * (struts.bending / struts.length[:, None] ** 2)[..., None]
         return self.compression[:, None] * squares.sum(axis=(1, 2)) / self.ratios, bent.sum(axis=1)
@@ -157,7 +157,7 @@ class Buckling:
             block = _new_directions(block, basis)
             if not block.shape[1]:
                 break
-            basis, block = np.hstack([basis, block]), self._loads @ self._shapes(block, roughly=self.straight)
+            basis, block = np.hstack([basis, block]), self._loads @ self._shapes(block, roughly=True)
             images = np.hstack([images, block])
             projected = basis.T @ images
             values, vectors = (own[..., ::-1][..., :count] for own in np.linalg.eigh((projected + projected.T) / 2))

@@ -15,6 +15,8 @@ from diffmem.analysis.design.constraints import Constraint, Watch
 from diffmem.analysis.design.model_file import changed_model
 from diffmem.analysis.design.optimiser import MARGIN, minimise
 from diffmem.analysis.design.variables import DesignSpace
+from diffmem.analysis.variants import remeshed
+from diffmem.model.division import divided
 from diffmem.model.schema.design import DesignTable
 from diffmem.progress import silent
 from tests.forms.roofs import sail
@@ -26,7 +28,12 @@ PRESTRESS = "membrane.A.prestress.warp"
 
 
 def betas(model):
-    return {name: diffmem.assess(model, name, "direct").part_betas for name in model.combinations}
+    model = remeshed(model, divided(model.definition))
+    found = {name: diffmem.assess(model, name, "direct").part_betas for name in model.combinations}
+    if model.definition.beams:  # only the verdict has their imperfections
+        top = diffmem.verdict(model, samples=0).modes[0]
+        found[top.combination][top.part] = top.beta
+    return found
 
 
 def compare_gradients(data, vary, parts, target=5.0):

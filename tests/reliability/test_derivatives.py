@@ -57,8 +57,9 @@ def test_sorm_from_plain_numbers_on_either_side():
         sorm_at(point, gradient, -2 * hessian)
 
 
-def test_sorm_adds_design_points_and_refuses_corners():
-    assert sorm(*BENCHMARKS["four branch"][:2]).breitung == pytest.approx(2 * (9.101011e-4 + 2.326291e-4), rel=1e-5)
+def test_sorm_unites_design_points_and_refuses_corners():
+    union = 1 - (1 - 2 * 9.101011e-4) * (1 - 2 * 2.326291e-4)  # two opposite pairs, at right angles
+    assert sorm(*BENCHMARKS["four branch"][:2]).breitung == pytest.approx(union, rel=1e-5)
     with pytest.raises(InvalidProblem, match="corner"):
         sorm(*BENCHMARKS["rp25 corner"][:2])
 

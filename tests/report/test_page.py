@@ -8,6 +8,7 @@ import pytest
 
 import diffmem
 from diffmem.report.summary import summary
+from diffmem.text.display import printable
 from tests.elements.test_lines import cantilever
 from tests.report.roofs import THAW, TIE, WINTER, tied_panel
 
@@ -39,26 +40,15 @@ def test_the_verdict_names_the_member_that_governs(report):
 
 
 def test_beta_is_not_rounded_up_to_a_target_that_it_misses(report):
-    found = report.assessments[WINTER]
-    short = replace(found, parts={name: replace(part, beta=2.9996) for name, part in found.parts.items()})
-    shown = summary(replace(report, assessments={WINTER: short}))
+    modes = (replace(report.verdict.modes[0], beta=2.9996),)
+    shown = summary(replace(report, verdict=replace(report.verdict, beta=2.9996, modes=modes)))
     assert (shown.figure, shown.tone) == ("β = 2.999", "bad")
 
 
-def test_a_beta_that_a_corner_governs_is_called_into_doubt(report, model):
-    def caveats(node):
-        found = report.assessments[WINTER]
-        top = replace(found.governing, element=int(np.argwhere(model.mesh.triangles == node)[0, 0]))
-        return " ".join(summary(replace(report, assessments={WINTER: replace(found, governing=top, parts={})})).caveats)
-
-    assert "touches a corner" in caveats(48) and "touches" not in caveats(24)
-    assert f"for want of a strength: cable.{TIE}" in caveats(24)
-
-
-def test_no_target_is_met_where_collapse_comes_first(report):
-    found = replace(report.assessments[WINTER], nearest_collapse=1.5)
-    collapsing = replace(report, assessments={WINTER: found}, target=1.0)
-    assert not collapsing.met and "β ≤ 1.50; Target 1 NOT shown to be met" in repr(collapsing)
+def test_the_page_says_what_the_verdict_rests_on(report):
+    text = Page(report.html).text
+    assert all(" ".join(printable(line).split()) in text for line in report.verdict.basis)
+    assert "No reference period was given" in text and "with 95% confidence" in text
 
 
 def test_the_page_has_every_section_and_names_stay_text(report):
@@ -104,7 +94,7 @@ def test_a_missed_target_still_writes_the_report(command, tmp_path):
     done = command("report", tied_panel(), "--method", "linear", "--target", 3, "-c", THAW, "--no-checks", "--json")
     result = json.loads(done.out)
     assert (done.status, result["met"], result["governing"]["part"]) == (1, False, f"cable.{TIE}")
-    assert "Left out of this report" in (tmp_path / "roof.html").read_text("utf-8")
+    assert "Left out: combination" in (tmp_path / "roof.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

@@ -123,3 +123,11 @@ def test_a_model_in_which_nothing_can_fail_meets_no_target():
     data["random"] = {"load.snow.value": data["random"]["load.snow.value"]}
     with pytest.raises(diffmem.ModelError, match=r"Give membrane\.A\.strength\.warp"):
         diffmem.verdict(diffmem.load(data), 3.8)
+
+
+def test_a_stress_at_a_point_support_is_called_into_doubt():
+    data = panel("flat")
+    data["support"]["post"] = {"nodes": "centre"}
+    basis = " ".join(diffmem.verdict(diffmem.load(data), samples=0).basis)
+    assert "touches a point of support" in basis
+    assert "still changes with the mesh: by +" in basis

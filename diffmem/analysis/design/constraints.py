@@ -29,7 +29,7 @@ from reliability import NoDesignPoint
 
 _WATCHED = 2.5  # above the target; a safer mode is no constraint
 _RIVALS = 0.3  # above the lowest β of the same kind; a safer one is dropped
-_TOLERANCE = 2e-4  # of the searches, in standard deviations
+_TOLERANCES = 2e-4, 5e-4  # of the searches near the target, and further off
 
 
 class Constraint(NamedTuple):
@@ -62,7 +62,7 @@ class Watch:
         struts, gradient = Struts(model), DesignGradient(self.space, point, model)
         constraints, followed = {}, {}
         for name in model.combinations:
-            survey = Survey(Trials(model, name, struts, silent), families_of(model, struts), _TOLERANCE)
+            survey = Survey(Trials(model, name, struts, silent), families_of(model, struts), *_TOLERANCES)
             survey.wanted = {own.part: self._target_of(name, own.part) + _RIVALS for own in survey.families}
             with one_thread():
                 self._search(survey, thorough)

@@ -19,9 +19,10 @@ from reliability import advance_search, start_search
 TOLERANCE = 1e-3  # in standard deviations. What it leaves of error in β is of second order
 _COARSE = 0.03  # the same for a mode that is not relevant
 RELEVANT = 1.2  # above the lowest β: a mode further off adds under 1% to the probability of failure
-FARTHEST = 12.0  # no mode is followed further, if something else fails long before
+FARTHEST = 10.0  # no mode is followed further, if something else fails long before
 _HEAD_START = 3.0  # of collapse in the order of the searches, since it bounds the others
 _SHORT_OF_COLLAPSE = 0.3
+_MOST_TOO_FAR = 2.0  # the factor by which a plane may overrate β, as it does before a limit point
 _ALIKE = 0.9  # the cosine between two directions that lead to one design point
 _DOUBT = 0.05  # the error allowed for in an estimated β, over the squared distance from where it was estimated
 _MOST_SEARCHES = 200
@@ -73,8 +74,10 @@ class Start(NamedTuple):
 
 
 class Survey:
-    def __init__(self, trials: Trials, families: Sequence[Family], tolerance: float = TOLERANCE) -> None:
-        self.trials, self.families, self.tolerance = trials, families, tolerance
+    def __init__(
+        self, trials: Trials, families: Sequence[Family], tolerance: float = TOLERANCE, coarse: float = _COARSE
+    ) -> None:
+        self.trials, self.families, self.tolerance, self.coarse = trials, families, tolerance, coarse
         self.stability = next((own for own in families if isinstance(own, Stability)), None)
         self.wanted: dict[str, float] = {}  # by part, a β that is relevant whatever the lowest is
         self.found: list[Found] = []
@@ -211,7 +214,8 @@ class Survey:
         if own_lowest == np.inf and sum(own.family is family for own, _ in self._tried) >= 2:
             own_lowest = -np.inf  # it is out of reach, or hidden
         alike = (own for own in self._waiting if own.family is family and own.case == start.case)
-        return start.beta < own_lowest - _COARSE and not any(
+        bound = min(own_lowest - self.coarse, np.inf if self.lowest == np.inf else _MOST_TOO_FAR * self.reach(family))
+        return start.beta < bound and not any(
             family.kinds[own.row] == kind and own.alpha @ start.alpha > _ALIKE and own.doubt < start.doubt
             for own in alike
         )
@@ -270,7 +274,7 @@ class Survey:
             if not self.is_collapsed(case, first):
                 break
             first = 0.95 * first
-        tolerance, most = (_COARSE, _MOST_IF_FAR) if is_far else (self.tolerance, _MOST_EVALUATIONS)
+        tolerance, most = (self.coarse, _MOST_IF_FAR) if is_far else (self.tolerance, _MOST_EVALUATIONS)
         search = start_search(first, tolerance=tolerance, max_beta=(reach := self.reach(family)), max_evaluations=most)
         near, collapses, blocked, nowhere = start.near, 0, None, np.full(len(first), np.nan)
         seen: list[tuple[Floats, float, Floats]] = []
