@@ -31,8 +31,9 @@ def betas(model):
     model = remeshed(model, divided(model.definition))
     found = {name: diffmem.assess(model, name, "direct").part_betas for name in model.combinations}
     if model.definition.beams:  # only the verdict has their imperfections
-        top = diffmem.verdict(model, samples=0).modes[0]
-        found[top.combination][top.part] = top.beta
+        verdict = diffmem.verdict(model, samples=0)
+        for name, group in product(found, model.definition.beams):
+            found[name][group.name] = verdict.part_beta(name, group.name)
     return found
 
 

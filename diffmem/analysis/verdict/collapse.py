@@ -38,7 +38,8 @@ class Stability:
             trial.tangent_buckling,
             trial.linear_buckling if BEAMS in self.struts.rows else trial.tangent_buckling,
         ]
-        lowest = [own.ratios.max(initial=float(not own.is_stable)) for own in problems]
+        # Straight beams may have just buckled where bent ones have not. The tangent's row is then at 1 too.
+        lowest = [own.ratios.max(initial=0) for own in problems]
         euler = euler_ratios(trial.about.system, trial.about.x)
         return np.concatenate([lowest, *(np.asarray(euler[name])[own] for name, (own, _) in self.struts.rows.items())])
 
@@ -100,7 +101,7 @@ def approach(trials: Trials, stability: Stability, trial: Trial, tolerance: floa
         row = int(used.argmax())
         gradient = trial.by_u(stability.gradient(trial, row)) / max(used[row], 1e-300)
         if not (slope := np.linalg.norm(gradient)) > 0:
-            return Approach(trial, row, np.inf if used[row] < 1 else np.nan, gradient)
+            return Approach(trial, row, np.inf, gradient)
         alpha, whole = gradient / slope, -np.log(used[row]) / slope
         along = float(alpha @ trial.u)
         aside = trial.u - along * alpha
