@@ -22,6 +22,7 @@ RELEVANT = 1.2  # above the lowest β: a mode further off adds under 1% to the p
 FARTHEST = 10.0  # no mode is followed further, if something else fails long before
 _HEAD_START = 3.0  # of collapse in the order of the searches, since it bounds the others
 _SHORT_OF_COLLAPSE = 0.3
+_ALL_BUT_BUCKLED = 0.97  # of the critical load
 _MOST_TOO_FAR = 2.0  # the factor by which a plane may overrate β, as it does before a limit point
 _ALIKE = 0.9  # the cosine between two directions that lead to one design point
 _DOUBT = 0.05  # the error allowed for in an estimated β, over the squared distance from where it was estimated
@@ -254,10 +255,12 @@ class Survey:
         assert self.stability
         reached = approach(self.trials, self.stability, trial, self.tolerance, self.reach(self.stability))
         if np.isnan(reached.beta):
-            if self.stability.utilisation(reached.trial).max() < 0.9:
+            last, distance = reached.trial, float(np.linalg.norm(reached.trial.u))
+            if self.stability.utilisation(last).max() < _ALL_BUT_BUCKLED or not distance:
                 return None
-            beta = float(reached.alpha @ reached.trial.u)
-            return Found(self.stability, reached.row, reached.trial, beta, reached.alpha, converged=False)
+            # The normal there is not to be trusted, so the plane is laid across the ray.
+            beta = distance if self.trials.origin(last.case) else -distance
+            return Found(self.stability, reached.row, last, beta, last.u / beta, converged=False)
         return Found(self.stability, reached.row, reached.trial, *reached[2:]) if reached.beta < np.inf else None
 
     def _design_point(self, start: Start, is_far: bool = False) -> Found | None:

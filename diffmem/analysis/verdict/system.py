@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.special import gammaln, log_ndtr, logsumexp, ndtri
 
 from diffmem.analysis.verdict.collapse import Stability
@@ -24,7 +25,7 @@ from reliability import multinormal
 SAMPLES = 512
 _SHARES = (0.75, 0.17, 0.08)  # about the design points; spread along the loads; spread along all variables
 _TOLERANCE = 1e-5  # of the equilibria: only the sign of a margin is wanted
-_HALF_WIDTH = 0.05  # of β's interval where every sample is solved; while it is wider, the samples are doubled
+_HALF_WIDTH = 0.03  # of β's interval where every sample is solved; while it is wider, the samples are doubled
 _MOST_DOUBLINGS = 3
 _MOST_ROUNDS = 4
 _MOST_NEW_STARTS = 4
@@ -34,6 +35,8 @@ _NEAR = 1.5  # a sample is solved in each case that has a plane this near
 # This far beyond a plane a sample counts as failed unsolved. Finding that there is no equilibrium is slow.
 _DEEP, _DEEP_IN_COLLAPSE = 1.0, 0.1
 _FARTHEST = 10.0
+# About a design point, samples spread further along competing loads: that is where other places take over.
+_ACROSS = 1.5
 # The planes are seldom wrong about a sample far from them. On a large model only a share of those is solved, and
 # counts the more.
 _ALL_SOLVED = 400  # unknowns
@@ -72,7 +75,7 @@ def checked_by_sampling(surveys: Mapping[str, Survey], samples: int, seed: int, 
             terms = np.concatenate([terms, more])
             pf, low, high = _estimate(union, terms)
             is_outdated = round_ < _MOST_ROUNDS - 1 and _followed_up(surveys, misses)
-            if is_outdated or pf == 0 or ndtri(high) - ndtri(low) < 2 * _HALF_WIDTH / sampler.share**0.3:
+            if is_outdated or pf == 0 or ndtri(high) - ndtri(low) < 2 * _HALF_WIDTH / sampler.share**0.45:
                 break
         if not is_outdated:
             break
@@ -167,19 +170,28 @@ class _Sampler:
         u[kind == 2] *= spread
         ratios = np.full((3, count), -np.inf)  # the logarithm of each share's density over the standard one
         if planes:
-            centres, chances = (
-                np.array([own.beta * own.alpha for own in planes]),
-                log_ndtr([-own.beta for own in planes]),
-            )
+            chances = log_ndtr([-own.beta for own in planes])
             chances -= logsumexp(chances)
-            u[kind == 0] += centres[rng.choice(len(planes), counts[0], p=np.exp(chances))]
-            ratios[0] = logsumexp(chances + u @ centres.T - (centres**2).sum(axis=1) / 2, axis=1)
+            chosen, about = rng.choice(len(planes), count, p=np.exp(chances)), []
+            axes = [self._across(own.alpha) for own in planes]
+            for number, (own, across) in enumerate(zip(planes, axes, strict=True)):
+                rows = (kind == 0) & (chosen == number)
+                u[rows] += own.beta * own.alpha + (_ACROSS - 1) * u[rows] @ across @ across.T
+            for own, across in zip(planes, axes, strict=True):
+                widened = ((u @ across) ** 2).sum(axis=1) * (1 - _ACROSS**-2) / 2 - across.shape[1] * np.log(_ACROSS)
+                about.append(own.beta * (u @ own.alpha - own.beta / 2) + widened)
+            ratios[0] = logsumexp(chances[:, None] + about, axis=0)
         if n := len(loads):
             radius = np.linalg.norm(u[:, loads], axis=1)
             chi = (n - 1) * np.log(radius) - radius**2 / 2 - (n / 2 - 1) * np.log(2) - gammaln(n / 2)
             ratios[1] = np.where(radius <= reach, np.log(2 * radius / reach**2) - chi, -np.inf)
         ratios[2] = (u**2).sum(axis=1) * (1 - spread**-2) / 2 - size * np.log(spread)
         return u, np.exp(-logsumexp(ratios, axis=0, b=counts[:, None] / count)), kind > 0
+
+    def _across(self, alpha: Floats) -> Floats:
+        """Orthonormal directions in the space of the loads that are at right angles to α, (variables, directions)."""
+        along = np.eye(self.size)[:, self.loads]
+        return along @ null_space(alpha[None, self.loads]) if len(self.loads) else along
 
 
 def _failing(survey: Survey, trial: Trial) -> Family | None:
