@@ -19,6 +19,7 @@ def check(
     source: ModelSource,
     code: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_CODES)] = None,
     method: Annotated[str, typer.Option(help="For β: direct, linear (eq. 32) or product (eq. 33).")] = "direct",
+    target: Annotated[float | None, typer.Option(help="A β that every mode of failure must reach too.")] = None,
     settings: Settings = None,
     as_json: AsJson = False,
     out: Out = None,
@@ -28,13 +29,15 @@ def check(
         model = open_model(source, settings, progress)
         check_out(out, model)
         from diffmem.analysis.codes import check_codes
+        from diffmem.analysis.verdict import verdict
 
-        found = check_codes(model, code, method=method, progress=progress)
+        whole = None if target is None else verdict(model, target, progress=progress)
+        found = check_codes(model, code, method=method, verdict=whole, progress=progress)
     unit = f"{model.units.force}/{model.units.length}"
     deliver("check", model, vars(found), as_json, out, lambda: _show(found, unit))
     for warning in found.warnings:
         complain(f"Warning: {warning}")
-    if not found.met:
+    if not found.met or (whole and not whole.met):
         raise typer.Exit(1)
 
 
@@ -57,7 +60,11 @@ def _show(found: "CodeChecks", unit: str) -> None:
     ]
     table(["code", "verdict", "utilisation", "elements over", "β if just met"], rows, text_columns=2)
     if found.beta:
-        betas = ", ".join(f"{beta:.2f} in {name}" for name, beta in found.beta.items())
+        hidden = found.verdict.hidden if found.verdict else {}
+        betas = ", ".join(
+            f"{'beyond a collapse' if 'fabric' in hidden.get(name, ()) else f'{beta:.2f}'} in {name}"
+            for name, beta in found.beta.items()
+        )
         heading(f"The fabric's real β ({found.method}): {betas}.")
     if found.verdict:
         show_verdict(found.verdict)

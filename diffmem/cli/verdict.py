@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from diffmem.cli.terminal import complain, heading, number, say, table
+from diffmem.errors import listing
 from diffmem.text.display import beta_figure
 
 if TYPE_CHECKING:
@@ -59,6 +60,9 @@ def show_variables(model: "Model", design_point: Mapping[str, float], importance
     table(["what matters most", "distribution", "unit", "mean", "design point", "importance"], rows, text_columns=3)
     if any(variables[name].assumed for name, _ in ranked):
         say("* assumed statistics")
+    tables = model.definition.file.random
+    if maxima := [name for name, _ in ranked if name in tables and (tables[name].years or tables[name].rate)]:
+        say(f"The mean is that of one year or event, and the design point that of the maximum: {listing(maxima)}.")
 
 
 def show_verdict(verdict: "Verdict") -> None:

@@ -14,23 +14,24 @@ LINES_IN_A_MEMBER = 8  # they give a clamped column's critical load to 0.1%
 _CORNER = np.radians(30)
 
 
-def member_numbers(definition: Definition) -> Indices:
+def member_numbers(definition: Definition, through_joints: bool = False) -> Indices:
     """For the lines of all beams in turn, the member of each: a chain of lines between joints.
 
     A joint is an end, a branch, a corner, a hinge, a support that holds two translations, or a cable's or bar's node.
+    `through_joints` numbers the runs instead, which end only at an end or a corner.
     """
     lines, nodes = np.vstack([group.lines for group in definition.beams]), definition.mesh.nodes
     is_joint = (np.bincount(lines.ravel(), minlength=len(nodes)) != 2) | (definition.restrained[:, :3].sum(axis=1) > 1)
     is_joint[[hinge.node for hinge in definition.hinges]] = True
     for group in definition.axial:
         is_joint[group.lines] = True
-    ends = np.flatnonzero(~is_joint[lines.ravel()])
-    pairs = ends[np.argsort(lines.ravel()[ends], kind="stable")].reshape(-1, 2)
+    at_node = sparse.csr_array((1.0 * (through_joints | ~is_joint[lines.ravel()]), (range(lines.size), lines.ravel())))
+    first, second = sparse.triu(at_node @ at_node.T, 1).nonzero()
     outward = (nodes[lines[:, ::-1]] - nodes[lines]).reshape(-1, 3)
     outward /= np.linalg.norm(outward, axis=1, keepdims=True)
-    linked = pairs[-(outward[pairs[:, 0]] * outward[pairs[:, 1]]).sum(axis=1) > np.cos(_CORNER)] // 2
-    graph = sparse.coo_array((np.ones(len(linked)), tuple(linked.T)), shape=(len(lines), len(lines)))
-    return csgraph.connected_components(graph, directed=False)[1]
+    straight = -(outward[first] * outward[second]).sum(axis=1) > np.cos(_CORNER)
+    links = np.ones(straight.sum()), (first[straight] // 2, second[straight] // 2)
+    return csgraph.connected_components(sparse.coo_array(links, shape=(len(lines),) * 2), directed=False)[1]
 
 
 def divided(definition: Definition) -> Definition:

@@ -1,4 +1,4 @@
-"""Warns of sizes that no fabric roof has. They usually mean the wrong unit."""
+"""Warns of sizes that no fabric roof has. They usually mean the wrong unit, or a slip."""
 
 import re
 
@@ -42,4 +42,13 @@ def check_parameters(parameters: Parameters, units: Units) -> None:
                 warn(
                     f"{name} = {value:g} {parameters.units[name]} is unusually {'small' if size < least else 'large'}. "
                     f'Check its unit; you can write one, as in "{example}".'
+                )
+    for group in (name.removesuffix(".section_modulus") for name in parameters.names):
+        names = [f"{group}.{key}" for key in ("section_modulus", "inertia_y", "inertia_z")]
+        if all(name in parameters for name in names):
+            _, first, second = parameters.values[parameters.indices(names)]
+            if not np.isclose(first, second, rtol=0.01, atol=0):
+                warn(
+                    f"{group} has two inertias and one section_modulus, which then counts for both axes. "
+                    "Give section_modulus_y and section_modulus_z."
                 )

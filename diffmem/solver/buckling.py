@@ -22,6 +22,7 @@ _BLOCK = 8  # vectors in a step of the eigensolver: as many as four like masts h
 _MOST_BLOCKS = 40
 _RESIDUALS = (1e-4, 0.1)  # allowed at λ = 2, and in remote modes. The error in an eigenvalue is about the square
 _TAKES_PART = (0.01, 0.05)  # a member's energy in a mode over the greatest: where it begins to count, and in full
+_ROUND_OFF = 1e-13  # a strain
 _FLOOR = 1e-3  # of Euler's load: the compression that lets a beam show a mode that bending drives
 
 
@@ -51,19 +52,24 @@ class Struts:
                     _on_freedoms(weights, np.asarray(structure.parts[name].blocks).T[own], structure.offset.size)
                 )
                 lengths.append(np.asarray(properties[name].length)[own])
+        rigidities = (np.asarray(properties[name].rigidity)[own] for name, (own, _) in self.rows.items())
+        self.rigidity = np.concatenate([np.zeros(0), *rigidities])
         self.strains, self.length = sparse.vstack(blocks, format="csr")[:, structure.free], np.concatenate(lengths)
         self.is_beam, self.member = np.zeros(self.count, bool), np.arange(self.count)
         self.bending = np.zeros((self.count, 2))  # a beam's nominal EI about y and z
+        run = self.member.copy()
         if BEAMS in self.rows:
             lines = self.rows[BEAMS][1]
+            run[lines] = lines[0] + member_numbers(definition, through_joints=True)
             self.is_beam[lines], self.member[lines] = True, lines[0] + member_numbers(definition)
             self.bending[lines] = np.asarray(properties[BEAMS].turning)[1:].T
-        self.member_length = np.bincount(self.member, self.length)[self.member]
+        self.member_length, self.run_length = (np.bincount(own, self.length)[own] for own in (self.member, run))
 
     def compression(self, about: Linearisation) -> Floats:
-        """Of each line; 0 in tension."""
+        """Of each line; 0 in tension, and where it is only round-off."""
         forces = [about.response(name)[own, 0] for name, (own, _) in self.rows.items()]
-        return np.maximum(-np.concatenate([np.zeros(0), *forces]), 0)
+        compression = -np.concatenate([np.zeros(0), *forces])
+        return np.where(compression > _ROUND_OFF * self.rigidity, compression, 0)
 
     def summed(self, of_lines: Floats) -> Floats:
         """The sum over its member for each line, along the first axis."""
@@ -101,34 +107,39 @@ class Buckling:
         self.is_complete = len(self.ratios) < count  # there are no further modes
 
     def energies(self) -> tuple[Floats, Floats]:
-        """What the compression releases and what bending takes up, (lines, modes), each mode in its own scale."""
+        """What the compression releases, (lines, modes), and what bending about y and z takes up, (lines, 2, modes).
+
+        Each mode is in its own scale.
+        """
         struts = self.struts
         shapes = self._shapes(self._vectors, roughly=True)
         squares = (struts.strains @ shapes).reshape(struts.count, 3, 2, len(self.ratios)) ** 2
         bent = 12 * (squares[:, 1] + 5 * squares[:, 2]) * (struts.bending / struts.length[:, None] ** 2)[..., None]
-        return self.compression[:, None] * squares.sum(axis=(1, 2)) / self.ratios, bent.sum(axis=1)
+        return self.compression[:, None] * squares.sum(axis=(1, 2)) / self.ratios, bent
 
     def of_members(self) -> tuple[Floats, Indices, Floats]:
         """N / N_cr of each line's member: 1 / λ of the lowest mode in which its own compression bends it.
 
-        Also that mode, or -1, and the weight with which it counts.
+        Also that mode, or -1, and the weight with which it counts. Each is (lines, 3): about y, z and any axis.
         """
-        struts, lines = self.struts, np.arange(self.struts.count)
+        struts, shape = self.struts, (self.struts.count, 3)
         if not len(self.ratios):
-            return np.full(struts.count, float(not self.is_stable)), np.full(struts.count, -1), np.zeros(struts.count)
+            return np.full(shape, float(not self.is_stable)), np.full(shape, -1), np.zeros(shape)
         released, bent = map(struts.summed, self.energies())
-        weights = np.interp(np.minimum(released, bent) / released.max(axis=0), _TAKES_PART, (0, 1))
-        mode = (weights * self.ratios).argmax(axis=1)
-        ratios, weights = (weights * self.ratios)[lines, mode], weights[lines, mode]
+        bent = np.concatenate([bent, bent.sum(axis=1, keepdims=True)], axis=1)
+        shares = np.minimum(released[:, None], bent) / np.maximum(released.max(axis=0), 1e-300)
+        weights = np.interp(shares, _TAKES_PART, (0, 1))
+        mode = (weights * self.ratios).argmax(axis=2)
+        weights = np.take_along_axis(weights, mode[..., None], axis=2)[..., 0]
+        ratios = weights * self.ratios[mode]
         if self.is_complete:
             return ratios, mode, weights
         # A mode that lies beyond the last one found is taken as that one, but as no worse than a cantilever's.
-        rigidity = np.where(struts.is_beam, struts.bending.min(axis=1), np.inf)
-        cantilever = struts.greatest(4 * self.compression * struts.member_length**2 / (np.pi**2 * rigidity))
-        beyond, last = (
-            np.minimum(self.ratios[-1], cantilever),
-            np.where(cantilever > self.ratios[-1], len(self.ratios) - 1, -1),
-        )
+        rigidity = np.column_stack([struts.bending, struts.bending.min(axis=1)])
+        load = struts.greatest(4 * self.compression * struts.member_length**2 / np.pi**2)
+        cantilever = load[:, None] / np.where(struts.is_beam[:, None], rigidity, np.inf)
+        beyond = np.minimum(self.ratios[-1], cantilever)
+        last = np.where(cantilever > self.ratios[-1], len(self.ratios) - 1, -1)
         return np.maximum(ratios, beyond), np.where(beyond > ratios, last, mode), np.where(beyond > ratios, 1, weights)
 
     def gradient(self, mode: int) -> Floats:

@@ -30,6 +30,7 @@ def roof_and_post(load=EULER / 2):
         "assess --target 3.8 --method linear --no-parts --no-sampling",
         "report --target 3.8 --method product --no-checks",
         "check --code norwegian",
+        "check --code lrfd --target 3.8",
         "calibrate --target 3.8 --load-scale 1 --prestress-scale 1",
     ],
 )

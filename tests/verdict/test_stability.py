@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
 
 import diffmem
 from tests.verdict.frames import (
@@ -49,10 +50,7 @@ def test_a_column_follows_its_buckling_curve_however_it_is_drawn(ends, lines, cu
 
 
 def test_a_bow_gives_first_yield_at_mid_height():
-    def excess(force):
-        return force / AREA + force * 0.004 * LENGTH / (1 - force / EULER) / MODULUS - YIELD
-
-    capacity = brentq(excess, 0, 0.999 * EULER)
+    capacity = bowed_capacity(EULER, 0.004 * LENGTH)
     found = judged(column(capacity / 2, bow=0.004, **STRONG))
     assert found.beta == pytest.approx(beta_of(capacity, capacity / 2), abs=0.01)
 
@@ -142,3 +140,66 @@ def test_the_xla_back_end_gives_the_same_verdict():
     found = diffmem.verdict(diffmem.load(data).with_backend("xla"), samples=64)
     assert found.beta == pytest.approx(beta_of(limit, limit / 2), abs=0.01)
     assert found.system_beta == pytest.approx(found.beta, abs=0.05)
+
+
+def bowed_capacity(critical, amplitude, modulus=MODULUS):
+    return brentq(lambda n: n / AREA + n * amplitude / (1 - n / critical) / modulus - YIELD, 0, 0.9999 * critical)
+
+
+def test_a_joint_that_does_not_brace_a_column_does_not_shorten_its_bow():
+    capacity = bowed_capacity(EULER, 0.004 * LENGTH)
+    data = column(capacity / 2, lines=2, bow=0.004, **STRONG)
+    data["mesh"]["nodes"].append([2, 0, LENGTH / 2])
+    data["bar"] = {"brace": {"lines": [[1, 3]], "modulus": E, "area": AREA}}
+    data["support"]["wall"] = {"nodes": [3]}
+    assert judged(data).beta == pytest.approx(beta_of(capacity, capacity / 2), abs=0.02)
+
+
+def test_each_axis_has_its_own_critical_force_and_section_modulus():
+    """The weak axis is braced at mid-height."""
+    sizes = {"inertia_y": 2 * INERTIA, "inertia_z": INERTIA, "section_modulus_y": 2 * MODULUS}
+    capacity = min(bowed_capacity(2 * EULER, 0.004 * LENGTH, 2 * MODULUS), bowed_capacity(4 * EULER, 0.002 * LENGTH))
+    data = column(
+        capacity / 2, lines=2, bow=0.004, strength=YIELD, section_modulus_z=MODULUS, y_axis=[0, 1, 0], **sizes
+    )
+    del data["beam"]["post"]["inertia"]
+    data["bar"] = {"brace": {"lines": [[1, 3]], "modulus": E, "area": AREA}}
+    data["mesh"]["nodes"].append([0, 2, LENGTH / 2])
+    data["support"]["wall"] = {"nodes": [3]}
+    assert judged(data).beta == pytest.approx(beta_of(capacity, capacity / 2), abs=0.02)
+
+
+def test_a_column_whose_only_load_may_be_absent():
+    capacity = column_curve(EULER, 0.49)
+    data = column(capacity / 3, **STRONG)
+    data["random"]["load.top.value"]["years"] = 50
+    assert judged(data).beta == pytest.approx(ndtri(ndtr(beta_of(capacity, capacity / 3)) ** 50), abs=0.01)
+
+
+def test_a_column_yields_before_it_buckles_even_if_its_median_load_is_beyond_both():
+    found = judged(column(1.1 * EULER, **STRONG))
+    expected = [beta_of(capacity, 1.1 * EULER) for capacity in (column_curve(EULER, 0.49), EULER)]
+    assert [own.beta for own in found.modes] == pytest.approx(expected, abs=0.02)
+    assert not found.hidden
+
+
+def test_a_post_that_tilts_on_a_spring_is_said_to_be_perfect():
+    data = column(EULER / 8, **STRONG)
+    data["support"]["head"] = {"nodes": [1], "fix": ["y"], "spring": {"x": EULER / 4 / LENGTH}}
+    found = judged(data)
+    assert found.beta == pytest.approx(beta_of(EULER / 4, EULER / 8), abs=0.02)
+    assert "Draw it with a lean" in found.warnings[0]
+
+
+def test_design_needs_no_fabric():
+    found = diffmem.design(
+        diffmem.load(column(EULER / 2, **STRONG)), {"load.top.value": (20, 200)}, 3.8, minimise="change"
+    )
+    assert beta_of(column_curve(EULER, 0.49), found.values["load.top.value"]) == pytest.approx(3.8, abs=0.01)
+
+
+def test_one_section_modulus_for_two_inertias_is_questioned():
+    data = column(1.0, inertia_y=4 * INERTIA, inertia_z=INERTIA, y_axis=[0, 1, 0], **STRONG)
+    del data["beam"]["post"]["inertia"]
+    with pytest.warns(diffmem.ModelWarning, match="Give section_modulus_y and section_modulus_z"):
+        diffmem.load(data)

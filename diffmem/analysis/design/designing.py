@@ -16,7 +16,6 @@ from diffmem.analysis.design.objective import Objective, Term
 from diffmem.analysis.design.optimiser import Optimum
 from diffmem.analysis.design.optimiser import minimise as optimise
 from diffmem.analysis.design.variables import DesignSpace, Variable
-from diffmem.analysis.sensitivity import require_fabric
 from diffmem.analysis.verdict import Verdict, verdict
 from diffmem.analysis.verdict.families import FABRIC_PART
 from diffmem.analysis.verdict.maps import assessments_beside
@@ -28,6 +27,7 @@ from diffmem.model.validation import validated
 from diffmem.notices import collecting_warnings
 from diffmem.progress import Progress, silent
 from diffmem.solver.model import Model, load
+from diffmem.solver.state import require_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ def design(
     fabric's strengths vary. `minimise` may also be a JAX function of a dict of the variables. The new model is
     written to `out`, a TOML or JSON file, if it meets the target.
     """
-    stated = require_fabric(model).definition.file.design
+    stated = require_model(model).definition.file.design
     given = {"vary": vary, "target": target, "targets": targets, "minimise": None if callable(minimise) else minimise}
     table = validated(DesignTable, dict(stated or ()) | {k: v for k, v in given.items() if v is not None}, "design")
     aims, path = _targets(model, table), None if out is None else Path(out)
@@ -76,6 +76,8 @@ def design(
         check_target(path, model.definition.inputs)
         if path.suffix.lower() not in (".toml", ".json"):
             raise ModelError(f"{path}: give the new model a name that ends in .toml or .json.")
+    if not (table.vary or model.definition.regions):
+        raise ModelError("design.vary: the model has no fabric, so name what to vary, as in --vary NAME=LOWER:UPPER.")
     space = DesignSpace(model, table.vary)
     objective = Objective(space, minimise if callable(minimise) else table.minimise)
     _written(space, space.values(space.start), path)  # a model that cannot be written should not cost the search
@@ -119,7 +121,9 @@ def design(
 
 def _targets(model: Model, table: DesignTable) -> dict[str, dict[str, float]]:
     """A part's own target comes before its combination's, and that before the general one."""
-    parts, own = [FABRIC_PART, *(check.name for check in model_checks(model))], table.targets
+    parts, own = [FABRIC_PART] * bool(model.definition.regions), table.targets
+    parts += [check.name for check in model_checks(model)]
+    parts = parts or [group.name for groups in (model.definition.beams, model.definition.axial) for group in groups]
     for name in own.keys() - {*model.combinations, *parts}:
         cure = suggestion(name, [*model.combinations, *parts])
         raise ModelError(f"design.targets: {name!r} is neither a combination nor a part that has a β. {cure}")

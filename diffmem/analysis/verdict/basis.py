@@ -7,7 +7,7 @@ import numpy as np
 from diffmem.analysis.prestress_scatter import relaxed_prestress_notes
 from diffmem.analysis.verdict.families import FABRIC_PART
 from diffmem.analysis.verdict.mesh_effect import mesh_effect
-from diffmem.analysis.verdict.result import Mode, NotAssessed
+from diffmem.analysis.verdict.result import LOSS_OF_STABILITY, Mode, NotAssessed
 from diffmem.analysis.verdict.steel import DEFAULT_CURVE, imperfection_factor
 from diffmem.analysis.verdict.survey import RELEVANT, Found, Survey
 from diffmem.errors import listing
@@ -122,6 +122,8 @@ def _steel(model: Model, compressed: set[str]) -> Iterator[str]:
             f"{listing(shaped, _MOST_NAMES)}: taken as closed sections unless torsion_modulus and shear_area say "
             "otherwise, and with no imperfection in lateral-torsional buckling."
         )
+    if kinds:
+        yield "No member leans more than is drawn, so one that only braces others gets no force from imperfection."
     if any(isinstance(own.table, StrutTable) for own in groups):
         yield "Joints, anchors and the local buckling of thin walls are not checked."
 
@@ -151,6 +153,11 @@ def warnings_of(
         for mode in modes
         if not mode.converged and mode.beta < lowest + RELEVANT
     ]
+    if modes and modes[0].mode == LOSS_OF_STABILITY and _is_imperfect_beam(surveys, modes[0].part):
+        warnings.append(
+            f"{modes[0].part} loses its stability before its imperfection tells, as when it tilts without bending. "
+            "That is the β of a perfect structure. Draw it with a lean, such as 1 in 200."
+        )
     if (nearest := min(own.trials.nearest_impossible for own in surveys.values())) < lowest:
         warnings.append(
             f"The parameters are physically impossible at a point {nearest:.2f} standard deviations from the median, "
@@ -159,3 +166,8 @@ def warnings_of(
     if target is not None and system_beta + _SLIGHT < target <= lowest:
         warnings.append(f"Each mode meets the target, but β of any failure is {system_beta:.2f}.")
     return tuple(warnings)
+
+
+def _is_imperfect_beam(surveys: Mapping[str, Survey], part: str) -> bool:
+    tables = (own.table for own in next(iter(surveys.values())).trials.model.definition.beams if own.name == part)
+    return any(own.strength and (own.bow or imperfection_factor(own)) for own in tables)

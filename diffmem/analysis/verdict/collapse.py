@@ -17,6 +17,7 @@ STABILITY_PART = "stability"
 _MOST_STEPS = 60
 _MOST_HALVINGS = 10
 _LONGEST_STEP = 3.0
+_UNLOADED = 1e-9  # of the critical load
 _KNEE = 0.99  # of the critical load: a member that bows ever faster there, but never reaches it, has buckled
 _PAST_THE_KNEE = 0.1  # the most that its tangent is followed from there, in standard deviations
 
@@ -70,7 +71,7 @@ class Stability:
         """The line whose compression drives the mode most, or which the mode bends most if it is in none."""
         strut, problem = row - 2, trial.linear_buckling if row == 1 else trial.tangent_buckling
         if row < 2 and len(problem.ratios):
-            released, bent = (own[:, 0] for own in problem.energies())
+            released, bent = (own[..., 0].reshape(len(own), -1).sum(axis=1) for own in problem.energies())
             strut = int((released if released.sum() > 0.01 * bent.sum() else bent).argmax())
         group, line = self._lines[max(strut, 0)]
         drawn = int(group.drawn[line]) if isinstance(group, BeamGroup) else line
@@ -99,8 +100,8 @@ def approach(trials: Trials, stability: Stability, trial: Trial, tolerance: floa
     for _ in range(_MOST_STEPS):
         used = stability.utilisation(trial)
         row = int(used.argmax())
-        gradient = trial.by_u(stability.gradient(trial, row)) / max(used[row], 1e-300)
-        if not (slope := np.linalg.norm(gradient)) > 0:
+        gradient = trial.by_u(stability.gradient(trial, row)) / max(used[row], _UNLOADED)
+        if used[row] < _UNLOADED or not (slope := np.linalg.norm(gradient)) > 0:
             return Approach(trial, row, np.inf, gradient)
         alpha, whole = gradient / slope, -np.log(used[row]) / slope
         along = float(alpha @ trial.u)

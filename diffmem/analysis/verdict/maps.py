@@ -38,8 +38,8 @@ def assessments_beside(
         found[name] = lowered = _lowered(model, own, modes) if method == "direct" else own
         if lowered.governing is not own.governing:
             notes.append(
-                f"In combination {name}, β of each element is that for loads near their nominal values. The fabric "
-                "fails sooner in another way, which only the elements named in the verdict show."
+                f"In combination {name}, the fabric's β is lowered to the verdict's from {own.governing.beta:.2f}, "
+                "which a search from the nominal loads gave. β of other elements may be too high as well."
             )
     return found, tuple(notes)
 

@@ -128,7 +128,9 @@ def _from_collapse(survey: Survey, case: Case, axes: Floats) -> None:
         if stable := trials.at(case, radius * direction):
             survey.collapse_between(stable, median)
             if survey.is_collapsed(case, median):
-                survey.hidden.update(own.part for own in survey.families if own is not survey.stability)
+                others = [own for own in survey.families if own is not survey.stability]
+                survey.hidden.update(own.part for own in others)  # unless one is found to fail sooner
+                survey.look(stable, others)
                 return
             break
     survey.fails_always = message

@@ -108,7 +108,8 @@ class Verdict:
         figure = f"Lowest β: {beta_figure(self.beta, self.target)}"
         what = f", for {self.modes[0].description}." if self.modes else "."
         target = "" if self.target is None else f" The target of {self.target:g} is {'met' if self.met else 'NOT met'}."
-        return figure + what + target
+        left = listing(dict.fromkeys(own.part for own in self.not_assessed), 4)
+        return figure + what + target + f" Not assessed in full: {left}." * bool(self.not_assessed)
 
     @property
     def system_line(self) -> str:

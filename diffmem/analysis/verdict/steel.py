@@ -22,7 +22,8 @@ from diffmem.solver.model import Model
 # α of the curves of EN 1993-1-1, table 6.1. They are at second hand, and were not compared with the standard.
 CURVES = {"a0": 0.13, "a": 0.21, "b": 0.34, "c": 0.49, "d": 0.76, "none": 0.0}
 DEFAULT_CURVE = "c"
-_TENSION, _COMPRESSION, _SHEAR = range(3)
+_TENSION, _COMPRESSION, _SHEAR, _COMPRESSION_Z = range(4)  # a section that is not round buckles about y, and about z
+_Y, _Z, _ANY = range(3)
 _TINY = 1e-40  # under a root, so that it has a slope at 0
 
 
@@ -55,7 +56,9 @@ _FORCES = Section._fields.index("critical")
 
 class Shape(NamedTuple):
     kind: Any
+    axis: Any  # of buckling
     length: Any  # of the member
+    run: Any  # with the members that it runs on into
     alpha: Any
     is_round: Any
 
@@ -69,11 +72,11 @@ def perry(xp: Any, direct: Any, critical: Any, imperfect: Any) -> Any:
     return middle + xp.sqrt(xp.maximum(middle**2 - direct * critical, 0) + _TINY)
 
 
-def _with_bow(xp: Any, own: Section, shape: Shape, squash: Any, bending: Any, critical: Any, by_core: Any) -> Any:
-    """`squash` is N / (A f) in compression, and `by_core` is A / W."""
+def _with_bow(xp: Any, own: Section, shape: Shape, squash: Any, bending: Any, critical: Any, per_bow: Any) -> Any:
+    """`squash` is N / (A f) in compression, and `per_bow` is the length of the bow times A / W."""
     pressed = xp.maximum(squash, 0)
     imperfect = shape.alpha * xp.maximum(xp.sqrt(pressed * critical + _TINY) - 0.2 * pressed, 0)
-    imperfect += xp.abs(own.bow) * shape.length * by_core * pressed
+    imperfect += xp.abs(own.bow) * per_bow * pressed
     counts = (shape.kind == _COMPRESSION) & (squash > 0) & ((shape.alpha > 0) | (own.bow != 0))
     direct = xp.where(shape.kind == _COMPRESSION, squash, -squash) + bending
     return xp.where(counts, perry(xp, direct, critical, imperfect), direct)
@@ -83,8 +86,15 @@ def beam_utilisation(xp: Any, own: Section, shape: Shape) -> Any:
     """By von Mises: at the extreme fibre in tension and in compression, and at the neutral axis."""
     y, z = own.moment_y / own.section_modulus_y / own.strength, own.moment_z / own.section_modulus_z / own.strength
     bending = xp.where(shape.is_round, xp.sqrt(y**2 + z**2 + _TINY), xp.abs(y) + xp.abs(z))
-    squash, least = -own.force / own.area / own.strength, xp.minimum(own.section_modulus_y, own.section_modulus_z)
-    normal = _with_bow(xp, own, shape, squash, bending, own.critical, own.area / least)
+    squash, about_z = -own.force / own.area / own.strength, shape.axis == _Z
+    inertia, modulus = (
+        xp.where(about_z, own.inertia_z, own.inertia_y),
+        xp.where(about_z, own.section_modulus_z, own.section_modulus_y),
+    )
+    # A joint that does not brace the member does not shorten its bow.
+    buckling_length = np.pi * xp.sqrt(own.modulus * inertia * own.critical / xp.maximum(-own.force, 1e-20) + _TINY)
+    length = xp.minimum(xp.maximum(buckling_length, shape.length), shape.run)
+    normal = _with_bow(xp, own, shape, squash, bending, own.critical, length * own.area / modulus)
     radius = xp.maximum(own.inertia_y / own.section_modulus_y, own.inertia_z / own.section_modulus_z)
     twisting = xp.abs(own.torque) / xp.where(own.torsion_modulus > 0, own.torsion_modulus, own.torsion / radius)
     across = xp.sqrt(own.shear_y**2 + own.shear_z**2 + _TINY) / xp.where(
@@ -102,7 +112,9 @@ def bar_utilisation(xp: Any, own: Section, shape: Shape) -> Any:
     critical = has_inertia * xp.maximum(-own.force, 0) * shape.length**2 / (np.pi**2 * own.modulus * inertia)
     given = own.section_modulus_y > 0
     by_core = xp.where(given, own.area / xp.where(given, own.section_modulus_y, 1), xp.sqrt(2 * own.area / inertia))
-    return own.omega * _with_bow(xp, own, shape, -own.force / own.strength, 0, critical, has_inertia * by_core)
+    return own.omega * _with_bow(
+        xp, own, shape, -own.force / own.strength, 0, critical, has_inertia * shape.length * by_core
+    )
 
 
 @partial(jax.jit, static_argnums=0)
@@ -123,7 +135,8 @@ class Steel:
         assert isinstance(group.table, StrutTable)
         self.model, self.group, self.part, self.of_solver = model, group, group.name, part
         self.is_beam = isinstance(group, BeamGroup)
-        choices = np.arange(len(group.lines)), np.arange(1 + self.is_beam), np.arange(2 + self.is_beam)
+        is_shaped = self.is_beam and group.table.section_modulus is None
+        choices = np.arange(len(group.lines)), np.arange(1 + self.is_beam), np.arange(2 + self.is_beam + is_shaped)
         self._line, self._end, self.kinds = (grid.ravel() for grid in np.meshgrid(*choices, indexing="ij"))
         self._strut, end = struts.groups[group.name][self._line], 2 * self._end
         columns = (
@@ -139,9 +152,9 @@ class Steel:
             [next((known.index(own) for own in pair if own in known), -1) for pair in [("analysis.omega",), *names]]
         )
         alpha = imperfection_factor(group.table)
-        self._shape = Shape(
-            self.kinds, struts.member_length[self._strut], alpha, group.table.section_modulus is not None
-        )
+        kind, axis = np.where(self.kinds == _COMPRESSION_Z, _COMPRESSION, self.kinds), self.kinds == _COMPRESSION_Z
+        lengths = struts.member_length[self._strut], struts.run_length[self._strut]
+        self._shape = Shape(kind, np.where(axis, _Z, _Y if is_shaped else _ANY), *lengths, alpha, not is_shaped)
         self._of_section = beam_utilisation if self.is_beam else bar_utilisation
         self._needs_modes = self.is_beam and (alpha > 0 or group.table.bow is not None)
         self._softest = np.zeros(len(self._line))  # the greatest 1 / N_cr that each row's member has shown
@@ -161,7 +174,7 @@ class Steel:
         total = about.weighted_gradient(self.of_solver, weights.astype(float))
         np.add.at(total, self._slots[self._slots >= 0], slopes[_FORCES + 1 :][self._slots >= 0])
         if self._needs_modes and slopes[_FORCES]:
-            _, mode, weight = (own[self._strut[row]] for own in trial.critical_ratios)
+            _, mode, weight = (own[self._strut[row], self._shape.axis[row]] for own in trial.critical_ratios)
             if mode >= 0:
                 total += slopes[_FORCES] * weight * trial.linear_buckling.gradient(mode)
         return total
@@ -176,7 +189,7 @@ class Steel:
 
     def place(self, trial: Trial, row: int) -> Place:
         line, inputs, group = self._line[row], self._inputs(trial), self.group
-        mode = ("bending with tension", "bending with compression", "shear and torsion")[self.kinds[row]]
+        mode = ("bending with tension", "bending with compression", "shear and torsion")[self._shape.kind[row]]
         mode = mode if self.is_beam else mode.removeprefix("bending with ")
         perfect = self._of_section(np, Section(*inputs)._replace(bow=0.0), self._shape._replace(alpha=0.0))[row]
         if perfect < 0.9 * self.utilisation(trial)[row]:
@@ -193,7 +206,7 @@ class Steel:
         if critical is not None:
             inputs[_FORCES] = critical
         elif self._needs_modes and (inputs[0] < 0).any():
-            inputs[_FORCES] = trial.critical_ratios[0][self._strut]
+            inputs[_FORCES] = trial.critical_ratios[0][self._strut, self._shape.axis]
         return inputs
 
     def learn(self, trial: Trial) -> None:

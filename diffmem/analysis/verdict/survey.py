@@ -265,9 +265,11 @@ class Survey:
 
     def _design_point(self, start: Start, is_far: bool = False) -> Found | None:
         trials, family, row, case = self.trials, start.family, start.row, start.case
-        if not (origin := trials.origin(case)):
+        stands = trials.origin(case)
+        if not stands and start.beta >= 0:
             self.hidden.add(family.part)
             return None
+        origin = stands or start.near  # if the median loads are beyond collapse, the plane here stands in for them
         if start.beta == -np.inf and family.utilisation(origin)[row] >= 1:
             return Found(family, row, origin, -np.inf, start.alpha)
         first = np.nan_to_num(start.beta * start.alpha)
@@ -276,7 +278,7 @@ class Survey:
         for _ in range(_MOST_EVALUATIONS):
             if not self.is_collapsed(case, first):
                 break
-            first = 0.95 * first
+            first = (0.95 if stands else 1.05) * first
         tolerance, most = (self.coarse, _MOST_IF_FAR) if is_far else (self.tolerance, _MOST_EVALUATIONS)
         search = start_search(first, tolerance=tolerance, max_beta=(reach := self.reach(family)), max_evaluations=most)
         near, collapses, blocked, nowhere = start.near, 0, None, np.full(len(first), np.nan)
@@ -297,6 +299,9 @@ class Survey:
                 gradient = slope * trial.by_u(family.gradient(trial, row))
             except NoEquilibrium:
                 gradient = nowhere
+            if not stands and not u.any():
+                search = advance_search(search, value - gradient @ origin.u, gradient)
+                continue
             near = near if trial is origin and not seen else trial
             seen.append((u, float(value), gradient))
             if (steepness := np.linalg.norm(gradient)) > 0 and (
