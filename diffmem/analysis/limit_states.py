@@ -165,10 +165,12 @@ def fabric_limit_states(model: Model, elements: Indices, check: str | None = Non
     if not foil:
         return LimitStates(*fields, averaging_weights(model, check, element, column, sign))
     components = []
-    for own in range(3):
-        entries = np.ones(len(element)), 3 * element + own, np.arange(len(element) + 1)
+    for component in range(3):
+        entries = np.ones(len(element)), 3 * element + component, np.arange(len(element) + 1)
         plain = sparse.csr_array(entries, (len(element), 3 * len(model.mesh.triangles)))
-        averaged = averaging_weights(model, check, element, np.full(len(element), own), np.ones(len(element), int))
+        averaged = averaging_weights(
+            model, check, element, np.full(len(element), component), np.ones(len(element), int)
+        )
         components.append(plain if averaged is None else averaged)
     is_foil = np.isin(element, np.concatenate(foil)) & (column != Direction.SHEAR.__index__())
     return FoilLimitStates(*fields, is_foil=is_foil, components=tuple(components))

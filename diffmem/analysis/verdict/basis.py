@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from diffmem.analysis.prestress_scatter import relaxed_prestress_notes
+from diffmem.analysis.verdict.collapse import GLOBAL_ROWS
 from diffmem.analysis.verdict.families import FABRIC_PART
 from diffmem.analysis.verdict.mesh_effect import mesh_effect
 from diffmem.analysis.verdict.result import LOSS_OF_STABILITY, Mode, NotAssessed
@@ -153,9 +154,9 @@ def warnings_of(
         for mode in modes
         if not mode.converged and mode.beta < lowest + RELEVANT
     ]
-    if modes and modes[0].mode == LOSS_OF_STABILITY and _is_imperfect_beam(surveys, modes[0].part):
+    if modes and modes[0].mode == LOSS_OF_STABILITY and _escapes_imperfections(surveys[modes[0].combination]):
         warnings.append(
-            f"{modes[0].part} loses its stability before its imperfection tells, as when it tilts without bending. "
+            f"{modes[0].part} loses its stability before any imperfection tells, as when it tilts without bending. "
             "That is the β of a perfect structure. Draw it with a lean, such as 1 in 200."
         )
     if (nearest := min(own.trials.nearest_impossible for own in surveys.values())) < lowest:
@@ -168,6 +169,8 @@ def warnings_of(
     return tuple(warnings)
 
 
-def _is_imperfect_beam(surveys: Mapping[str, Survey], part: str) -> bool:
-    tables = (own.table for own in next(iter(surveys.values())).trials.model.definition.beams if own.name == part)
-    return any(own.strength and (own.bow or imperfection_factor(own)) for own in tables)
+def _escapes_imperfections(survey: Survey) -> bool:
+    """Whether the lowest mode is one of the whole structure, and that has beams that were meant to be imperfect."""
+    tables = [own.table for own in survey.trials.model.definition.beams]
+    is_global = min(survey.found, key=lambda own: own.beta).row < GLOBAL_ROWS
+    return is_global and any(own.strength and (own.bow or imperfection_factor(own)) for own in tables)

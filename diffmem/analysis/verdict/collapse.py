@@ -14,6 +14,7 @@ from diffmem.solver.model import Model
 from diffmem.solver.stability import euler_ratios
 
 STABILITY_PART = "stability"
+GLOBAL_ROWS = 2  # those of the whole structure, before those of the lines
 _MOST_STEPS = 60
 _MOST_HALVINGS = 10
 _LONGEST_STEP = 3.0
@@ -32,7 +33,7 @@ class Stability:
         members: list[AxialGroup | BeamGroup] = [*model.definition.axial, *model.definition.beams]
         groups = {group.name: group for group in members}
         self._lines = [(groups[name], line) for name, own in struts.groups.items() for line in range(len(own))]
-        self.kinds = np.zeros(2 + struts.count, np.int64)
+        self.kinds = np.zeros(GLOBAL_ROWS + struts.count, np.int64)
 
     def utilisation(self, trial: Trial) -> Floats:
         problems = [
@@ -46,13 +47,15 @@ class Stability:
 
     def gradient(self, trial: Trial, row: int) -> Floats:
         about, used = trial.about, self.utilisation(trial)[row]
-        if row < 2:
+        if row < GLOBAL_ROWS:
             problem = trial.linear_buckling if row else trial.tangent_buckling
             return problem.gradient(0) if len(problem.ratios) else np.zeros(len(about.values))
         name, element = next(
-            (name, own[lines == row - 2][0]) for name, (own, lines) in self.struts.rows.items() if row - 2 in lines
+            (name, own[lines == row - GLOBAL_ROWS][0])
+            for name, (own, lines) in self.struts.rows.items()
+            if row - GLOBAL_ROWS in lines
         )
-        forces, known, group = about.response(name), self.model.definition.parameters, self._lines[row - 2][0]
+        forces, known, group = about.response(name), self.model.definition.parameters, self._lines[row - GLOBAL_ROWS][0]
         total = about.gradient(name, element * forces.shape[1]) * used / forces[element, 0]
         sections = [own for key in ("", "_y", "_z") if (own := f"{group.name}.inertia{key}") in known]
         weakest = min(sections, key=lambda own: about.values[known.index(own)])
@@ -69,8 +72,8 @@ class Stability:
 
     def place(self, trial: Trial, row: int) -> Place:
         """The line whose compression drives the mode most, or which the mode bends most if it is in none."""
-        strut, problem = row - 2, trial.linear_buckling if row == 1 else trial.tangent_buckling
-        if row < 2 and len(problem.ratios):
+        strut, problem = row - GLOBAL_ROWS, trial.linear_buckling if row == 1 else trial.tangent_buckling
+        if row < GLOBAL_ROWS and len(problem.ratios):
             released, bent = (own[..., 0].reshape(len(own), -1).sum(axis=1) for own in problem.energies())
             strut = int((released if released.sum() > 0.01 * bent.sum() else bent).argmax())
         group, line = self._lines[max(strut, 0)]

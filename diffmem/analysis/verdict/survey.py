@@ -261,7 +261,11 @@ class Survey:
             # The normal there is not to be trusted, so the plane is laid across the ray.
             beta = distance if self.trials.origin(last.case) else -distance
             return Found(self.stability, reached.row, last, beta, last.u / beta, converged=False)
-        return Found(self.stability, reached.row, reached.trial, *reached[2:]) if reached.beta < np.inf else None
+        return (
+            Found(self.stability, reached.row, reached.trial, float(reached.beta), reached.alpha)
+            if reached.beta < np.inf
+            else None
+        )
 
     def _design_point(self, start: Start, is_far: bool = False) -> Found | None:
         trials, family, row, case = self.trials, start.family, start.row, start.case
