@@ -24,6 +24,7 @@ CURVES = {"a0": 0.13, "a": 0.21, "b": 0.34, "c": 0.49, "d": 0.76, "none": 0.0}
 DEFAULT_CURVE = "c"
 _TENSION, _COMPRESSION, _SHEAR, _COMPRESSION_Z = range(4)  # a section that is not round buckles about y, and about z
 _Y, _Z, _ANY = range(3)
+_LEEWAY = 1.5  # on the critical forces that were seen
 _TINY = 1e-40  # under a root, so that it has a slope at 0
 
 
@@ -157,16 +158,21 @@ class Steel:
         self._shape = Shape(kind, np.where(axis, _Z, _Y if is_shaped else _ANY), *lengths, alpha, not is_shaped)
         self._of_section = beam_utilisation if self.is_beam else bar_utilisation
         self._needs_modes = self.is_beam and (alpha > 0 or group.table.bow is not None)
-        self._softest = np.zeros(len(self._line))  # the greatest 1 / N_cr that each row's member has shown
+        # The least and the greatest 1 / N_cr that each row's member has shown.
+        self._stiffest, self._softest = np.full(len(self._line), np.inf), np.zeros(len(self._line))
 
     def utilisation(self, trial: Trial) -> Floats:
         return self._of_section(np, Section(*self._inputs(trial)), self._shape)
 
-    def is_surely_safe(self, trial: Trial) -> bool:
-        """With half the least critical force seen so far, which spares most samples their buckling analysis."""
-        force = trial.struts.greatest(trial.struts.compression(trial.about))[self._strut]
-        critical = np.where(self._softest > 0, 2 * self._softest * force, force > 0)
-        return bool(self._of_section(np, Section(*self._inputs(trial, critical)), self._shape).max() < 1)
+    def fails(self, trial: Trial) -> bool:
+        """Bounds on the critical forces, from those seen so far, spare most samples their buckling analysis."""
+        force, is_known = self._compression(trial), self._softest > 0
+        bounds = (
+            np.where(is_known, self._stiffest / _LEEWAY, 0) * force,
+            np.where(is_known, _LEEWAY * self._softest * force, force > 0),
+        )
+        low, high = (self._of_section(np, Section(*self._inputs(trial, own)), self._shape).max() for own in bounds)
+        return bool(low > 1 or (high > 1 and self.utilisation(trial).max() > 1))
 
     def gradient(self, trial: Trial, row: int) -> Floats:
         about, slopes = trial.about, self._slopes(trial)[:, row]
@@ -210,9 +216,14 @@ class Steel:
         return inputs
 
     def learn(self, trial: Trial) -> None:
-        """Note the members' critical forces, for `is_surely_safe`."""
-        force = trial.struts.greatest(trial.struts.compression(trial.about))[self._strut]
-        self._softest = np.maximum(self._softest, self._inputs(trial)[_FORCES] / np.where(force > 0, force, np.inf))
+        """Note the members' critical forces, for `fails`."""
+        force = self._compression(trial)
+        softness = self._inputs(trial)[_FORCES] / np.where(force > 0, force, np.inf)
+        self._softest = np.maximum(self._softest, softness)
+        self._stiffest = np.minimum(self._stiffest, np.where(force > 0, softness, np.inf))
+
+    def _compression(self, trial: Trial) -> Floats:
+        return trial.struts.greatest(trial.struts.compression(trial.about))[self._strut]
 
     def _slopes(self, trial: Trial) -> Floats:
         return np.asarray(_slopes(self._of_section, self._inputs(trial), self._shape))

@@ -40,8 +40,8 @@ _ACROSS = 1.5
 # The planes are seldom wrong about a sample far from them. On a large model only a share of those is solved, and
 # counts the more.
 _ALL_SOLVED = 400  # unknowns
-_LEAST_SHARE = 0.1
-_BAND = 0.15  # about the planes, in standard deviations
+_LEAST_SHARE = 0.05
+_BAND = 0.1  # about the planes, in standard deviations
 
 
 class _Miss(NamedTuple):
@@ -110,9 +110,13 @@ class _Sampler:
     def __init__(self, surveys: Mapping[str, Survey], seed: int, progress: Progress) -> None:
         self.surveys, self.progress, self.rng = surveys, progress, np.random.default_rng(seed)
         trials = [survey.trials for survey in surveys.values()]
-        self.solvers = {own.combination: BatchSolver(own.model, own.combination, _TOLERANCE) for own in trials}
         self.size, self.loads = len(trials[0].names), np.unique(np.concatenate([own.loads for own in trials]))
-        self.share = float(np.clip(_ALL_SOLVED / max(len(trials[0].model.structure.free), 1), _LEAST_SHARE, 1))
+        unknowns = max(len(trials[0].model.structure.free), 1)
+        self.share = float(np.clip((_ALL_SOLVED / unknowns) ** 1.25, _LEAST_SHARE, 1))
+        widest = 8 if self.share < 0.25 else 256
+        self.solvers = {
+            own.combination: BatchSolver(own.model, own.combination, _TOLERANCE, (), widest) for own in trials
+        }
         self.drawn = self.solves = 0
 
     def corrections(self, planes: list[Found], count: int) -> tuple[Floats, list[_Miss]]:
@@ -196,8 +200,8 @@ class _Sampler:
 
 def _failing(survey: Survey, trial: Trial) -> Family | None:
     for family in survey.families:
-        if isinstance(family, Stability) or (isinstance(family, Steel) and family.is_surely_safe(trial)):
-            continue  # the solver has tested the stability
-        if family.utilisation(trial).max() > 1:
+        if isinstance(family, Stability):
+            continue  # the solver has tested that
+        if family.fails(trial) if isinstance(family, Steel) else family.utilisation(trial).max() > 1:
             return family
     return None

@@ -44,14 +44,20 @@ class Solved(NamedTuple):
 class BatchSolver:
     """For one model and combination. What it learns from one table speeds up the next.
 
-    `parts` names those whose responses are wanted beside the state.
+    `parts` names those whose responses are wanted beside the state. `widest` is the most samples that step
+    together: few keep the cores busy on a short table.
     """
 
     def __init__(
-        self, model: Model, combination: str | None, tolerance: float = TOLERANCE, parts: Iterable[str] = ()
+        self,
+        model: Model,
+        combination: str | None,
+        tolerance: float = TOLERANCE,
+        parts: Iterable[str] = (),
+        widest: int = 256,
     ) -> None:
         self.model, self.factors, self.tolerance = model, model.load_factors(combination), checked_tolerance(tolerance)
-        self._width = int(np.clip(2 ** int(np.log2(_LANE_ENTRIES / model.structure.offset.size)), 8, 256))
+        self._width = int(np.clip(2 ** int(np.log2(_LANE_ENTRIES / model.structure.offset.size)), 8, widest))
         self._narrow = max(self._width // 4, 8)
         self._parts, self._acceptance = tuple(parts), Acceptance(model)
         self._predictor: Predictor | None = None
