@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from diffmem.analysis.random_space import RandomSpace
-from diffmem.errors import NoEquilibrium
+from diffmem.errors import NoEquilibrium, listing
 from diffmem.mesh.mesh import Floats
 from diffmem.model.selection import select_elements
 from diffmem.solver.implicit import equilibrium
@@ -30,7 +30,7 @@ _YARNS = ("warp", "fill")
 
 
 def relaxed_prestress_notes(model: Model) -> list[str]:
-    """A sentence for each random prestress that loses most of its scatter, to first order about the nominal roof."""
+    """Sentences on the random prestresses that lose most of their scatter, to first order about the nominal roof."""
     file = model.definition.file
     names = [name for name in file.random if _OF_FABRIC.fullmatch(name) or _OF_LINES.fullmatch(name)]
     if not model.definition.regions or not (names or file.prestress_field):
@@ -41,10 +41,7 @@ def relaxed_prestress_notes(model: Model) -> list[str]:
         if outcome.status == Status.CONVERGED.value:
             about = Linearisation(model.structure, model.nominal, factors, np.asarray(outcome.x))
             space = RandomSpace(model)
-            return [
-                *filter(None, (_of_variable(model, about, space, name) for name in names)),
-                *_of_fields(model, about),
-            ]
+            return [*_of_variables(model, about, space, names), *_of_fields(model, about)]
     except NoEquilibrium:
         pass
     return ["How much of the random prestress relaxes is not known: the unloaded roof is slack or has no equilibrium."]
@@ -65,25 +62,36 @@ def _scatter(std: float, mean: float, unit: str) -> str:
     return f"±{float(f'{100 * std / mean:.2g}'):g}%" if mean > 0 else f"±{quantity(std, unit, 2)}"
 
 
-def _of_variable(model: Model, about: Linearisation, space: RandomSpace, name: str) -> str | None:
-    index, values, unit = space.names.index(name), model.parameters, f"{model.units.force}/{model.units.length}"
-    std, own = space.std[index], space.variable == index
-    present = dict(zip(compress(space.parameters, own), space.scale[own], strict=True))
-    if (left := _left(model, about, name, present)).share >= _MOSTLY:
-        return None
-    typed = _scatter(std, abs(model.variables[name].mean), model.definition.parameters.units[name])
-    note = f'random."{name}": its scatter mostly relaxes. Of {typed}, {left.shown(std, unit)} is left in the unloaded'
+def _of_variables(model: Model, about: Linearisation, space: RandomSpace, names: list[str]) -> Iterator[str]:
+    unit, relaxed = f"{model.units.force}/{model.units.length}", {}
+    for name in names:
+        if (left := _left(model, about, name, _moved_by(space, name))).share < _MOSTLY:
+            std = space.std[space.names.index(name)]
+            typed = _scatter(std, abs(model.variables[name].mean), model.definition.parameters.units[name])
+            relaxed[name] = f"of {typed} in {name}, {left.shown(std, unit)}"
+    if relaxed:
+        cure = _cure(model, about, space, next(iter(relaxed)))
+        yield f"Random prestress mostly relaxes. The unloaded fabric keeps, {'; '.join(relaxed.values())}. {cure}"
+
+
+def _moved_by(space: RandomSpace, name: str) -> dict[str, float]:
+    own = space.variable == space.names.index(name)
+    return dict(zip(compress(space.parameters, own), space.scale[own], strict=True))
+
+
+def _cure(model: Model, about: Linearisation, space: RandomSpace, name: str) -> str:
+    values, present, unit = model.parameters, _moved_by(space, name), f"{model.units.force}/{model.units.length}"
     others = [other for other, value in values.items() if value and other not in present and _ANY.fullmatch(other)]
     if values[name] and others:
         cured = _left(model, about, name, present | {other: values[other] / values[name] for other in others})
         if cured.share >= _MOSTLY:
             drives = ", ".join(f'"{other}"' for other in (*present, *others) if other != name)
-            taken = ", ".join(other for other in others if other in space.parameters)
+            taken = listing([other for other in others if other in space.parameters], 3)
             return (
-                f"{note} fabric. For {cured.shown(std, unit)}, scale all prestress together: add drives = [{drives}]"
-                f"{taken and f', and remove {taken} from the other tables of [random]'}."
+                f"For {cured.shown(space.std[space.names.index(name)], unit)}, scale all prestress together: add "
+                f"drives = [{drives}] to {name}{taken and f', and remove {taken} from [random]'}."
             )
-    return f"{note} fabric, since what holds it gives way. If you meant that of the finished roof, raise the scatter."
+    return "What holds it gives way. If you meant the scatter of the finished roof, raise it in that ratio."
 
 
 def _left(model: Model, about: Linearisation, name: str, moves: dict[str, float]) -> _Left:

@@ -107,9 +107,6 @@ def _reliability(found: Findings) -> Iterable[Block]:
         marks = {spot.combination: spot.position} if spot.importance and spot.combination in found.assessments else {}
         drawn = panels(model, [maps[start : start + 2] for start in range(0, len(maps), 2)], marks)
         caption = "β over the roof: red is the weakest." + " The ring marks the place that governs." * bool(marks)
-        caption += " Apart from the places in the table, members are coloured without buckling." * bool(
-            model.structure.can_buckle or model.definition.beams
-        )
         yield Image(drawn.encoded("png"), caption)
     shown = set[tuple[str, bool]]()
     for mode in whole.modes:  # in each combination: the lowest of all, and the fabric's

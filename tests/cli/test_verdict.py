@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 import diffmem
 from tests.models import panel
-from tests.verdict.frames import EULER, LENGTH, TUBE, beta_of
+from tests.verdict.frames import AREA, EULER, LENGTH, TUBE, YIELD, beta_of, column_curve
 
 BETA = beta_of(EULER, EULER / 2)
 
@@ -63,3 +63,14 @@ def test_design_sizes_the_post_for_its_stability():
     assert found.met
     assert found.values["bar.post.inertia"] == pytest.approx(needed, rel=5e-3)
     assert found.beta["all"]["bar.post"] == found.verdict.beta
+
+
+def test_the_map_shows_that_a_twin_buckles_too(command):
+    data = roof_and_post()
+    data["mesh"]["points"] |= {"foot_2": [9, 0, 0], "head_2": [9, 0, LENGTH]}
+    data["bar"]["post"] |= {"lines": [["foot", "head"], ["foot_2", "head_2"]], "strength": AREA * YIELD}
+    data["support"]["foot"]["nodes"] = ["foot", "foot_2"]
+    data["support"]["head"]["nodes"] = data["load"]["dead_top"]["nodes"] = ["head", "head_2"]
+    del data["random"]["analysis.omega"]
+    found = json.loads(command("assess", data, "--no-sampling", "--json").out)["combinations"]["all"]["parts"]
+    assert found["bar.post"]["betas"] == pytest.approx([beta_of(column_curve(EULER, 0.49), EULER / 2)] * 2, abs=0.01)

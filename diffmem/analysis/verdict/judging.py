@@ -20,6 +20,7 @@ from diffmem.analysis.verdict.marching import march
 from diffmem.analysis.verdict.parts import families_of, not_assessed
 from diffmem.analysis.verdict.ponds import pond_beta
 from diffmem.analysis.verdict.result import NO_EQUILIBRIUM, Mode, Verdict
+from diffmem.analysis.verdict.steel import Steel
 from diffmem.analysis.verdict.survey import FARTHEST, RELEVANT, Found, Survey
 from diffmem.analysis.verdict.system import SAMPLES, checked_by_sampling, planes_of, union_of
 from diffmem.analysis.verdict.trials import Trial, Trials
@@ -146,8 +147,12 @@ def _mode(model: Model, found: Found, sorm_beta: float | None) -> Mode:
     mode = Mode(case.combination, part, words, f"{noun} {number}", *figures, *details)
     if found.family and np.isfinite(found.beta):
         with suppress(NoEquilibrium):  # slack parts leave it with no derivatives
-            gradient = dict(zip(model.parameters, by_nominal_values(model, found)[0].tolist(), strict=True))
+            slopes, steepness = by_nominal_values(model, found)
+            gradient = dict(zip(model.parameters, slopes.tolist(), strict=True))
             mode = replace(mode, gradient=gradient, influence=influences(trial.space, found.point, found.alpha))
+            if isinstance(found.family, Steel):
+                used = np.maximum(found.family.of_lines(trial), 1e-300)
+                mode = replace(mode, of_lines=tuple((found.beta - np.log(used / used.max()) / steepness).tolist()))
     return mode
 
 

@@ -55,7 +55,7 @@ def _lowered(model: Model, found: Assessment, modes: list[Mode]) -> Assessment:
 
 
 def _of_part(part: PartResult, mode: Mode) -> PartResult:
-    betas = np.where(part.places == mode.number, np.minimum(part.betas, mode.beta), part.betas)
+    betas = np.minimum(part.betas, mode.of_lines or np.where(part.places == mode.number, mode.beta, np.inf))
     if mode.beta >= part.beta:
         return replace(part, betas=betas)
     words = mode.mode.removesuffix(" stress")

@@ -28,6 +28,7 @@ class Mode:
     sorm_beta: float | None = None  # if it was asked for, and the surface is smooth there
     gradient: dict[str, float] = field(default_factory=dict, repr=False)  # dβ by each nominal value, on the same form
     influence: dict[str, Influence] = field(default_factory=dict, repr=False)  # dβ by each variable's statistics
+    of_lines: tuple[float, ...] = field(default=(), repr=False)  # estimates of β for each line of a bar or beam group
 
     @property
     def number(self) -> int:

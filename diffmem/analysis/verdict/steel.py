@@ -193,6 +193,13 @@ class Steel:
         by_forces = np.einsum("fr,frp->rp", slopes[: len(forces)], forces)
         return by_forces + slopes[_FORCES + 1 :].T @ np.equal.outer(self._slots, slots)
 
+    def of_lines(self, trial: Trial) -> Floats:
+        """The utilisation of each line as drawn."""
+        lines = self.group.drawn[self._line] if isinstance(self.group, BeamGroup) else self._line
+        used = np.zeros(lines.max() + 1)
+        np.maximum.at(used, lines, self.utilisation(trial))
+        return used
+
     def place(self, trial: Trial, row: int) -> Place:
         line, inputs, group = self._line[row], self._inputs(trial), self.group
         mode = ("bending with tension", "bending with compression", "shear and torsion")[self._shape.kind[row]]
