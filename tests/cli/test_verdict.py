@@ -74,3 +74,9 @@ def test_the_map_shows_that_a_twin_buckles_too(command):
     del data["random"]["analysis.omega"]
     found = json.loads(command("assess", data, "--no-sampling", "--json").out)["combinations"]["all"]["parts"]
     assert found["bar.post"]["betas"] == pytest.approx([beta_of(column_curve(EULER, 0.49), EULER / 2)] * 2, abs=0.01)
+
+
+def test_a_likely_pond_is_a_warning_and_a_cautious_expansion_is_not(command):
+    done = command("assess", panel("flat"), "--no-sampling")
+    assert "A pond is likely to form" in done.err
+    assert "safe side" not in done.err

@@ -16,6 +16,7 @@ from diffmem.errors import NoEquilibrium
 from diffmem.solver.model import Model
 from reliability import NoDesignPoint
 
+_LIKELY = 2.0  # a pond with a lower β is to be expected in service
 _SAME = 0.02  # between two figures for one β
 
 
@@ -35,6 +36,9 @@ def assessments_beside(
             continue
         if any(mode.is_collapse for mode in modes):  # the verdict says it better
             own = replace(own, warnings=tuple(line for line in own.warnings if line not in collapse_warnings(own)))
+        if verdict.pond_beta.get(name, np.inf) < _LIKELY:
+            warning = "A pond is likely to form, and β leaves its weight out. Steepen the roof or raise its prestress."
+            own = replace(own, warnings=(*own.warnings, warning))
         found[name] = lowered = _lowered(model, own, modes) if method == "direct" else own
         if lowered.governing is not own.governing:
             notes.append(
