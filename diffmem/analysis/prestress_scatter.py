@@ -68,10 +68,10 @@ def _of_variables(model: Model, about: Linearisation, space: RandomSpace, names:
         if (left := _left(model, about, name, _moved_by(space, name))).share < _MOSTLY:
             std = space.std[space.names.index(name)]
             typed = _scatter(std, abs(model.variables[name].mean), model.definition.parameters.units[name])
-            relaxed[name] = f"of {typed} in {name}, {left.shown(std, unit)}"
+            relaxed[name] = f"{typed} in {name} leaves {left.shown(std, unit)}"
     if relaxed:
         cure = _cure(model, about, space, next(iter(relaxed)))
-        yield f"Random prestress mostly relaxes. The unloaded fabric keeps, {'; '.join(relaxed.values())}. {cure}"
+        yield f"Random prestress mostly relaxes. In the unloaded fabric, {'; '.join(relaxed.values())}. {cure}"
 
 
 def _moved_by(space: RandomSpace, name: str) -> dict[str, float]:
