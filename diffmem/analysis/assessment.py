@@ -222,7 +222,7 @@ def _case(
 
     tasks = [partial(assess_part, model, name, method, space, check, nominal, origin=origin) for check in checks]
     if method == "direct":
-        search, *assessed = _carried_out(model, [search_fabric, *tasks], progress)
+        search, *assessed = carried_out(model, [search_fabric, *tasks], progress)
     else:
         assessed = [task(progress) for task in tasks]
     if method == "product":
@@ -243,7 +243,8 @@ def _case(
     return _with_extras(model, result, space, states, found, row, extras, progress)
 
 
-def _carried_out(model: Model, searches: list[Callable[[Progress], Any]], progress: Progress) -> list[Any]:
+def carried_out(model: Model, searches: list[Callable[[Progress], Any]], progress: Progress) -> list[Any]:
+    """The result of each search: side by side where that pays, and otherwise in turn."""
     if model.backend != "lapack" or len(model.structure.free) > _MOST_SIDE_BY_SIDE:
         return [search(progress) for search in searches]
     with one_thread():

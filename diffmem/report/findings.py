@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
 
-from diffmem.analysis.assessment import METHODS, Assessment
+from diffmem.analysis.assessment import Assessment, check_request
 from diffmem.analysis.codes import CodeChecks, check_codes
 from diffmem.analysis.ponding import ponding
 from diffmem.analysis.sensitivity import Sensitivities, sensitivities
 from diffmem.analysis.verdict import Verdict, verdict
 from diffmem.analysis.verdict.maps import assessments_beside
-from diffmem.errors import ModelError, NoEquilibrium, suggestion
+from diffmem.errors import ModelError, NoEquilibrium
 from diffmem.progress import Progress
 from diffmem.report.inputs import physical_parameters
 from diffmem.report.safety import WeakSpot, weak_spot
@@ -91,8 +91,7 @@ def analyse(
     definition = require_model(model).definition
     given = [combinations] if isinstance(combinations, str) else list(combinations or model.combinations)
     names = [definition.combination_name(name) for name in dict.fromkeys(given)]
-    if method not in METHODS:
-        raise ModelError(f"There is no method {method!r}. {suggestion(method, METHODS)}")
+    check_request(model, method)
     if target is not None and not (isinstance(target, Real) and math.isfinite(target)):
         raise ModelError("target: give a finite β, such as 3.")
     is_assessed = bool(model.variables and (definition.regions or _can_fail(model)))

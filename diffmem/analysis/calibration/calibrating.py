@@ -8,14 +8,14 @@ from operator import index
 import numpy as np
 from scipy.optimize import least_squares
 
-from diffmem.analysis.assessment import METHODS, Governing
+from diffmem.analysis.assessment import Governing, check_request
 from diffmem.analysis.calibration.separation import exponential_factors, lind_factors
 from diffmem.analysis.calibration.sizing import PRESTRESS, Sizing, acting_loads
 from diffmem.analysis.random_space import RandomSpace
 from diffmem.analysis.sensitivity import require_fabric
 from diffmem.analysis.variants import region_parameters, scaled
 from diffmem.analysis.verdict import Verdict, verdict
-from diffmem.errors import ModelError, NoEquilibrium, suggestion
+from diffmem.errors import ModelError, NoEquilibrium
 from diffmem.mesh.mesh import Floats
 from diffmem.model.schema.calibration import CalibrationTable
 from diffmem.model.validation import validated
@@ -80,8 +80,7 @@ def calibrate(
 
     The family has a design for each pair of scales on the model's variable loads and on its prestress.
     """
-    if method not in METHODS:
-        raise ModelError(f"There is no method {method!r}. {suggestion(method, METHODS)}")
+    check_request(model, method)
     name = require_fabric(model).definition.combination_name(combination)
     given = {"target": target, "load_scales": load_scales, "prestress_scales": prestress_scales}
     stated = dict(model.definition.file.calibration or ()) | {k: v for k, v in given.items() if v is not None}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from diffmem.analysis.assessment import METHODS, Assessment, assess
+from diffmem.analysis.assessment import Assessment, assess, check_request
 from diffmem.analysis.codes.cases import LoadCase, arrangements, case_name, cases_of, load_roles
 from diffmem.analysis.codes.rules import SHORT_TERM_SHARE, SOURCE, TITLES, Rules, rules_of, target_beta
 from diffmem.analysis.limit_states import chosen_elements, fabric_limit_states
@@ -78,8 +78,7 @@ def check_codes(
     assessments behind `beta_at_limit`. The target of "norwegian" is held against the `verdict`, which is found here
     if it is not given.
     """
-    if method not in METHODS:
-        raise ModelError(f"There is no method {method!r}. {suggestion(method, METHODS)}")
+    check_request(model, method)
     checker = _Checker(require_fabric(model), method, progress)
     chosen = checker.chosen([codes] if isinstance(codes, str) else list(codes or checker.table.check))
     verdict, found = checker.assessed(assessments or {}, verdict, required="norwegian" in chosen)

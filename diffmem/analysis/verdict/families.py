@@ -95,6 +95,11 @@ class Stresses:
         return shared - (states.strength[rows, None] == slots)
 
 
+def is_ultimate(family: Family | None) -> bool:
+    """Whether it is a failure, and not just a deflection."""
+    return not (isinstance(family, Stresses) and family.noun == "node")
+
+
 def margin(utilisation: Floats) -> tuple[Floats, Floats]:
     """-ln U and its slope by U, which is nearly straight in standard space. It goes on straight where U is small."""
     floor = np.maximum(utilisation, 0.05)

@@ -10,6 +10,7 @@ from numbers import Real
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from diffmem.analysis.assessment import carried_out
 from diffmem.analysis.influence import influences
 from diffmem.analysis.perturbation import REACH
 from diffmem.analysis.variants import remeshed
@@ -29,13 +30,11 @@ from diffmem.model.division import divided
 from diffmem.notices import collecting_warnings
 from diffmem.progress import Progress, silent
 from diffmem.solver.buckling import Struts
-from diffmem.solver.cores import together
 from diffmem.solver.linear import one_thread
 from diffmem.solver.model import Model
 from diffmem.solver.state import require_model
 
 _LEAST_SAMPLES = 32
-_MOST_SIDE_BY_SIDE = 50_000  # unknowns. Beyond this one factorisation keeps the cores busy, and memory counts.
 
 
 def verdict(
@@ -69,9 +68,7 @@ def verdict(
         keys = [own.key for own in not_assessed(model, set())]
         raise ModelError(f"Nothing in the model has a strength or can buckle, so it has no β. Give {listing(keys)}.")
     with one_thread():
-        tasks = [partial(_explored, survey) for survey in surveys.values()]
-        side_by_side = model.backend == "lapack" and len(model.structure.free) <= _MOST_SIDE_BY_SIDE
-        explored = together(tasks, progress) if side_by_side else [task(progress) for task in tasks]
+        explored = carried_out(model, [partial(_explored, survey) for survey in surveys.values()], progress)
         for survey in surveys.values():
             survey.trials.progress = progress
         certain = [_certain(survey) for survey in surveys.values() if survey.fails_always]

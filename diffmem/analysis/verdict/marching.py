@@ -7,7 +7,7 @@ import numpy as np
 
 from diffmem.analysis.perturbation import REACH
 from diffmem.analysis.verdict.collapse import Stability
-from diffmem.analysis.verdict.families import Stresses
+from diffmem.analysis.verdict.families import is_ultimate
 from diffmem.analysis.verdict.survey import RELEVANT, Survey
 from diffmem.analysis.verdict.trials import Case, Trial
 from diffmem.mesh.mesh import Floats
@@ -91,7 +91,7 @@ def _advance(survey: Survey, rays: list[Ray], radius: float) -> list[Trial]:
         if _is_alike(trial, ray.seen):
             continue
         survey.look(trial)
-        ultimate = (own for own in survey.families if not (isinstance(own, Stresses) and own.noun == "node"))
+        ultimate = filter(is_ultimate, survey.families)
         ray.seen, ray.is_ended = trial, any(own.utilisation(trial).max() > 1.5 for own in ultimate)
         reached.append(trial)
     return reached

@@ -9,7 +9,7 @@ import numpy as np
 from diffmem.analysis.kinks import on_an_edge
 from diffmem.analysis.perturbation import REACH
 from diffmem.analysis.verdict.collapse import Stability, approach
-from diffmem.analysis.verdict.families import Family, Stresses, margin
+from diffmem.analysis.verdict.families import Family, is_ultimate, margin
 from diffmem.analysis.verdict.steel import Steel
 from diffmem.analysis.verdict.trials import Case, Trial, Trials
 from diffmem.errors import NoEquilibrium
@@ -53,10 +53,6 @@ class Found:
         """In standard space. That of a collapse lies just beyond the last equilibrium."""
         return np.nan_to_num(self.beta * self.alpha) if self.is_collapse else self.trial.u
 
-    @property
-    def is_ultimate(self) -> bool:
-        return not (isinstance(self.family, Stresses) and self.family.noun == "node")
-
 
 class Start(NamedTuple):
     """Where the plane at some trial puts a row's design point."""
@@ -90,7 +86,7 @@ class Survey:
     @property
     def lowest(self) -> float:
         """Deflections are left out: their β is often low on purpose, and must not narrow the search."""
-        return min((own.beta for own in self.found if own.is_ultimate), default=np.inf)
+        return min((own.beta for own in self.found if is_ultimate(own.family)), default=np.inf)
 
     def relevant(self, family: Family) -> float:
         """The β below which a family's design points are wanted in full."""
